@@ -1,0 +1,1 @@
+"""Publications, the files made of them, and the transports that deliver those."""

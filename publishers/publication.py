@@ -1,0 +1,69 @@
+"""What subscribers are told."""
+
+from datetime import date, datetime
+from enum import StrEnum
+
+from msgspec import Struct
+
+
+class Kind(StrEnum):
+    LEVEL = "level"
+    NOT_POSTED = "not_posted"
+    CORRECTION = "correction"
+    """A notice that published days were restated. Their new levels come before it."""
+    NOTICE = "notice"
+    """Any other announcement, such as a suspension."""
+
+
+class Status(StrEnum):
+    INDICATIVE = "indicative"
+    FINAL = "final"
+    RESTATED = "restated"
+
+
+class Holding(Struct, frozen=True, array_like=True):
+    instrument: str
+    units: float
+    price: float
+
+
+class Remark(Struct, frozen=True, array_like=True):
+    """A disruption, or a step of a roll or rebalance."""
+
+    kind: str
+    subject: str
+    detail: str
+
+
+class Change(Struct, frozen=True, array_like=True):
+    """One day of a correction. A day with no level has none."""
+
+    day: date
+    old_level: str | None
+    new_level: str | None
+
+
+class Publication(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    id: str
+    """Stable, safe in a file name, and never used for other content."""
+    kind: Kind
+    index: str
+    name: str
+    day: date
+    revision: int
+    status: Status
+    issued_at: datetime
+    level: str | None = None
+    """Rounded as the rulebook publishes it."""
+    exact_level: float | None = None
+    interim: bool = False
+    proxy: bool = False
+    synthetic: bool = False
+    rehearsal: bool = False
+    reason: str = ""
+    remarks: tuple[Remark, ...] = ()
+    closing_holdings: tuple[Holding, ...] = ()
+    """What earned the day's return."""
+    next_holdings: tuple[Holding, ...] = ()
+    """What is held after the close, and earns the next day's."""
+    changes: tuple[Change, ...] = ()

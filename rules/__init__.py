@@ -1,0 +1,1 @@
+"""Index rules: pure steps from one close to the next. `rules.rule` is what a family implements."""

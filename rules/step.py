@@ -1,0 +1,77 @@
+"""What one day of a rule gives back."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from enum import StrEnum
+from typing import Any, Generic, TypeVar
+
+from msgspec import Struct
+
+S = TypeVar("S")
+
+
+class EventKind(StrEnum):
+    DISRUPTION = "disruption"
+    ROLL = "roll"
+    ROLL_POSTPONED = "roll_postponed"
+    REBALANCE = "rebalance"
+    REBALANCE_POSTPONED = "rebalance_postponed"
+    DETERMINATION = "determination"
+    ESCALATION = "escalation"
+    """The rulebook wants people to act, though the level stands."""
+    NOTE = "note"
+
+
+class Event(Struct, frozen=True, omit_defaults=True):
+    """Something that happened, in words that staff can pass on to a client."""
+
+    kind: EventKind
+    subject: str
+    detail: str
+    routine: bool = False
+    """Foreseen, like an exchange's holiday: recorded and published, but nobody is alerted."""
+
+
+class Determination(Struct, frozen=True, omit_defaults=True):
+    """Target weights, with the figures behind them as plain JSON values."""
+
+    day: date
+    weights: Mapping[str, float]
+    workings: Mapping[str, Any] = {}
+
+
+class Posted(Struct, Generic[S], frozen=True):
+    state: S
+    level: float
+    units: Mapping[str, float]
+    """Held after this close, in index points: one more point of price adds this to the level."""
+    prices: Mapping[str, float]
+    """The value used today for each instrument held before or after the close."""
+    contributions: Mapping[str, float] = {}
+    """Index points by instrument, or by cause (`fees`, `interest`). They sum to the move."""
+    events: Sequence[Event] = ()
+    interim: bool = False
+    determinations: Sequence[Determination] = ()
+
+
+class NotPosted(Struct, Generic[S], frozen=True):
+    """The rulebook gives this day no level. The index goes on tomorrow."""
+
+    state: S
+    reason: str
+    events: Sequence[Event] = ()
+
+
+Step = Posted[S] | NotPosted[S]
+
+
+class Hold(Exception):
+    """The day cannot be calculated until an operator acts. The message says why, and what helps."""
+
+
+class Planned(Struct, frozen=True):
+    """A roll, rebalance or determination as the calendar has it, before any disruption."""
+
+    day: date
+    kind: EventKind
+    detail: str
