@@ -1,0 +1,1 @@
+"""Trouble that staff must hear of."""

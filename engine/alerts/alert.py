@@ -1,0 +1,51 @@
+"""What an alert says."""
+
+from datetime import date, datetime
+from enum import StrEnum
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+
+class Severity(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+class AlertKind(StrEnum):
+    MISSING_INPUT = "missing_input"
+    DISRUPTION = "disruption"
+    ESCALATION = "escalation"
+    HELD = "held"
+    CUTOFF_AT_RISK = "cutoff_at_risk"
+    CUTOFF_MISSED = "cutoff_missed"
+    DELIVERY_FAILED = "delivery_failed"
+    BAD_FILE = "bad_file"
+    SUSPECT_DATA = "suspect_data"
+    SOURCE_FAILED = "source_failed"
+    SOURCES_DISAGREE = "sources_disagree"
+    PENDING_CORRECTION = "pending_correction"
+    APPROVAL_WANTED = "approval_wanted"
+    RECONCILIATION_BREAK = "reconciliation_break"
+    BAD_SETTINGS = "bad_settings"
+    DAEMON_FAULT = "daemon_fault"
+
+
+class Alert(NamedTuple):
+    key: str
+    """Names the cause. Alerts with one key are one alert, whatever indices they touch."""
+    kind: AlertKind
+    severity: Severity
+    message: str
+    remedy: str
+    """What to do, with the command that does it."""
+    indices: tuple[str, ...] = ()
+    day: date | None = None
+    due: datetime | None = None
+    """The cutoff that it threatens."""
+
+
+def clock_time(moment: datetime, zone: str) -> str:
+    """Such as "18:00 New York"."""
+    place = zone.rpartition("/")[2].replace("_", " ")
+    return f"{moment.astimezone(ZoneInfo(zone)):%H:%M} {place}"

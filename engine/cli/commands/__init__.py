@@ -1,0 +1,1 @@
+"""Each module here has an `app` of commands. They import the engine only when run."""

@@ -1,0 +1,36 @@
+"""Calculating history."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from engine.cli.common import day_option, open_workspace, warn
+from engine.errors import UserError
+
+app = typer.Typer()
+
+
+@app.command()
+def backfill(
+    context: typer.Context,
+    to: Annotated[date, day_option("--to", "The last day to calculate.")],
+    index_ids: Annotated[list[str] | None, typer.Argument(metavar="[ID...]")] = None,
+) -> None:
+    """Calculate and store history, from where it stopped. Nothing is delivered."""
+    from engine.cycle.backfill import backfill as run_backfill
+
+    problems = []
+    for report in run_backfill(open_workspace(context), index_ids or [], to):
+        for warning in report.warnings:
+            warn(warning)
+        reached = f"up to {report.last_day}" if report.last_day else "no day stored yet"
+        typer.echo(
+            f"{report.index_id}: {report.posted} new levels, {report.not_posted} days not posted,"
+            f" {reached}"
+        )
+        if report.blocked:
+            where = f"at {report.blocked.day}" if report.blocked.day else "before its start"
+            problems.append(f"{report.index_id} stopped {where}: {report.blocked.why}")
+    if problems:
+        raise UserError(*problems)

@@ -1,0 +1,73 @@
+"""Reading levels and weights."""
+
+from datetime import date
+
+import typer
+
+from engine.cli.common import (
+    AsCsv,
+    FromDay,
+    IndexId,
+    ToDay,
+    as_carried,
+    open_workspace,
+    print_table,
+)
+
+app = typer.Typer()
+
+
+@app.command()
+def levels(
+    context: typer.Context,
+    index_id: IndexId,
+    first: FromDay = None,
+    last: ToDay = None,
+    as_csv: AsCsv = False,
+) -> None:
+    """List the posted levels, latest revision, as carried."""
+    from engine.cycle.catalog import load_catalog
+    from engine.cycle.history import levels_between
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        index = load_catalog(db, workspace.indices).get(index_id)
+        found = levels_between(db, index, first or date.min, last or date.max)
+    marks = ["synthetic"] if workspace.settings.synthetic else []
+    rows = (
+        (
+            each.day,
+            as_carried(each.level),
+            each.phase,
+            each.revision,
+            " ".join([*each.marks, *marks]),
+        )
+        for each in found
+    )
+    print_table(("date", "level", "status", "revision", "marks"), rows, as_csv)
+
+
+@app.command()
+def weights(
+    context: typer.Context,
+    index_id: IndexId,
+    first: FromDay = None,
+    last: ToDay = None,
+    as_csv: AsCsv = False,
+) -> None:
+    """List the target weights by determination date."""
+    from engine.cycle.catalog import load_catalog
+    from engine.cycle.history import determinations_between
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        index = load_catalog(db, workspace.indices).get(index_id)
+        found = determinations_between(db, index, first or date.min, last or date.max)
+    marks = {"proxy": index.latest.definition.proxy, "synthetic": workspace.settings.synthetic}
+    label = [" ".join(mark for mark, applies in marks.items() if applies)] * any(marks.values())
+    rows = (
+        (each.day, component, as_carried(weight), *label)
+        for each in found
+        for component, weight in sorted(each.weights.items())
+    )
+    print_table(("date", "component", "weight", *["marks"] * len(label)), rows, as_csv)

@@ -1,0 +1,74 @@
+"""Making a workspace and giving it indices."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from engine.cli.common import open_workspace, print_table
+from engine.errors import UserError
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    directory: Annotated[Path, typer.Argument(metavar="DIR")],
+    rehearsal: Annotated[bool, typer.Option("--rehearsal", help="Allow a made-up clock.")] = False,
+) -> None:
+    """Make a workspace."""
+    from engine.workspace import Workspace
+
+    Workspace.create(directory, rehearsal=rehearsal).store.close()
+    typer.echo(f"Made {directory}. Next: closebell -C {directory} add CMDYCLER")
+
+
+@app.command()
+def add(context: typer.Context, index_id: Annotated[str, typer.Argument(metavar="ID")]) -> None:
+    """Add a built-in index, and the indices that it holds."""
+    from calendars import ReferenceData
+    from engine.cycle.catalog import version_from_file
+    from rules.library import built_in_ids
+
+    workspace = open_workspace(context)
+    if index_id not in built_in_ids():
+        known = ", ".join(built_in_ids())
+        raise UserError(f"there is no built-in index {index_id}; there are {known}")
+    workspace.indices.mkdir(exist_ok=True)
+    reference, wanted = ReferenceData(), [index_id]
+    for name in wanted:
+        path = workspace.indices / f"{name}.toml"
+        rule = version_from_file({"extends": name}, reference, name).rule
+        wanted += [each for each in rule.components if each not in wanted]
+        if path.exists():
+            typer.echo(f"{path} is already there")
+            continue
+        path.write_text(f'extends = "{name}"\n', encoding="utf-8")
+        typer.echo(f"Wrote {path}")
+        for assumption in rule.assumptions if name == index_id else ():
+            typer.echo(f"  assumed: {assumption}")
+
+
+@app.command()
+def library() -> None:
+    """List the built-in indices."""
+    from rules.library import built_in_ids, extended
+
+    found = {name: extended({"extends": name}) for name in built_in_ids()}
+    rows = ((name, each["family"], each.get("name")) for name, each in found.items())
+    print_table(("id", "family", "name"), rows)
+
+
+@app.command()
+def definition(
+    context: typer.Context, index_id: Annotated[str, typer.Argument(metavar="ID")]
+) -> None:
+    """Show every setting in force for an index, and what is assumed."""
+    import json
+
+    from engine.cycle.catalog import load_catalog
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        version = load_catalog(db, workspace.indices).get(index_id).latest
+    typer.echo(json.dumps(version.resolved | {"assumed": version.rule.assumptions}, indent=2))

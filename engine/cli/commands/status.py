@@ -1,0 +1,73 @@
+"""The evening at a glance."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from engine.cli.common import open_workspace, print_table
+
+if TYPE_CHECKING:
+    from engine.cycle.standing import Standing
+
+app = typer.Typer()
+
+
+@app.command()
+def status(context: typer.Context) -> None:
+    """Show the daemon, each index and the open alerts."""
+    from engine.alerts.ledger import open_alerts
+    from engine.cycle.catalog import load_catalog
+    from engine.cycle.standing import standings
+    from engine.store.heartbeats import DaemonState, last_heartbeat
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        catalog = load_catalog(db, workspace.indices)
+        beat, found, alerts = last_heartbeat(db), standings(db, catalog), open_alerts(db)
+
+    for label in ("rehearsal", "synthetic"):
+        if getattr(workspace.settings, label):
+            typer.echo(f"This is a {label} workspace.")
+    if beat is None:
+        typer.echo("Daemon: has never run")
+    else:
+        is_silent = beat.state is DaemonState.RUNNING and not beat.is_alive
+        state = "SILENT" if is_silent else beat.state
+        typer.echo(
+            f"Daemon: {state}, last heard at {beat.at:%Y-%m-%d %H:%M:%S} UTC ({beat.daemon})"
+        )
+    typer.echo()
+    print_table(("index", "last level", "on", "next day", "cutoff", "state"), map(_row, found))
+    for problem in catalog.problems.values():
+        typer.echo(f"\nProblem: {problem}")
+    typer.echo(f"\nOpen alerts: {len(alerts) or 'none'}")
+    for each in alerts:
+        alert = each.alert
+        kind = alert.kind.replace("_", " ")
+        more = f" and {len(alert.indices) - 5} more" if len(alert.indices) > 5 else ""
+        affected = f" [{', '.join(alert.indices[:5])}{more}]" if alert.indices else ""
+        typer.echo(f"  {each.id}. {alert.severity} alert, {kind}: {alert.message}{affected}")
+        typer.echo(f"     to do: {alert.remedy}")
+
+
+def _row(standing: "Standing") -> tuple[object, ...]:
+    from engine.alerts.alert import clock_time
+    from engine.delivery.announcements import published_level
+
+    index, last, posted = standing.index, standing.last, standing.last_posted
+    blocked, cutoff, undelivered = standing.blocked, standing.next_cutoff, standing.undelivered
+    notes = ["proxy"] if index.latest.definition.proxy else []
+    if blocked:
+        notes.append(f"{blocked.phase}: {blocked.cause}")
+    if last and last.level is None:
+        notes.append(f"{last.day} not posted: {last.reason}")
+    if undelivered:
+        notes.append(f"{undelivered} undelivered")
+    return (
+        index.id,
+        published_level(index, posted) if posted else None,
+        posted.day if posted else None,
+        standing.next_day,
+        clock_time(cutoff, index.latest.definition.timetable.zone) if cutoff else None,
+        "; ".join(notes) or ("ok" if last else "not started"),
+    )

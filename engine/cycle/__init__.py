@@ -1,0 +1,1 @@
+"""Takes each index through its days."""

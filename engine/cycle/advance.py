@@ -1,0 +1,133 @@
+"""Takes indices through whatever days are due, and records what became of each."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+import structlog
+
+from engine.cycle.calculation import Close, Day, stored_close
+from engine.cycle.index import Index
+from engine.cycle.market import Market
+from engine.cycle.phases import Move, Path, Phase, close_days, read_open_days, record_paths
+from engine.cycle.readiness import Blocked, Waiting, first_day, require_inputs
+from engine.store.journal import Transaction
+from engine.store.outcomes import Outcome, Result, append_outcomes
+from rules.step import EventKind, Hold
+
+log = structlog.get_logger()
+
+_STEPS = {
+    Phase.STEP_TAKEN: (EventKind.ROLL, EventKind.REBALANCE),
+    Phase.STEP_POSTPONED: (EventKind.ROLL_POSTPONED, EventKind.REBALANCE_POSTPONED),
+}
+
+
+@dataclass(frozen=True)
+class Done:
+    index: Index
+    close: Close
+    previous: Outcome | None
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How far to go, and how the daemon differs from a backfill."""
+
+    now: datetime
+    is_due: Callable[[Index, date], bool]
+    watching_since: datetime | None = None
+    review: Callable[[Day, Close], None] = lambda day, close: None
+    """Sees each day before it is kept, and may raise `Hold`."""
+
+
+@dataclass
+class Progress:
+    done: list[Done] = field(default_factory=list)
+    blocked: list[Blocked] = field(default_factory=list)
+
+
+def advance(
+    index: Index, head: Outcome | None, market: Market, pace: Pace, *, is_component: bool
+) -> Iterator[Done | Blocked]:
+    """Each due day after `head`, in memory. It ends at the first that is blocked."""
+    day: date | None = None
+    try:
+        day = index.day_after(head.day) if head else first_day(index, market)
+        previous: Close | None = None
+        while True:
+            market.next_day_of[index.id] = day
+            if not pace.is_due(index, day) or market.rulings.terminated(index.id, day):
+                return
+            if head and not previous:
+                previous = stored_close(index, head)
+            calculation = Day(index, day, previous, market)
+            require_inputs(calculation, pace.now, pace.watching_since)
+            close = calculation.calculate()
+            pace.review(calculation, close)
+            if is_component:
+                market.add_outcome(close.outcome)
+            yield Done(index, close, previous.outcome if previous else None)
+            previous, day = close, index.day_after(day)
+    except (Waiting, Hold) as why:
+        yield Blocked(index, day, why)
+    except Exception as error:
+        # A fault in one family, perhaps a plugin's, must not stop the other indices.
+        log.exception("calculation failed", index=index.id, day=str(day))
+        yield Blocked(index, day, Hold(f"the calculation failed: {type(error).__name__}: {error}"))
+
+
+def record(txn: Transaction, progress: Progress, ending: Callable[[Done], Move]) -> None:
+    """Store the outcomes and the moves. `ending` says where a day with a level comes to rest."""
+    open_days = read_open_days(txn.db)
+
+    def phase_of(index_id: str, day: date) -> Phase:
+        known = open_days.get((index_id, day))
+        return known.phase if known else Phase.WAITING
+
+    paths = []
+    for done in progress.done:
+        key = (done.index.id, done.close.outcome.day)
+        paths.append(Path(*key, phase_of(*key), _moves(done, ending)))
+    for blocked in progress.blocked:
+        index, day, why = blocked.index, blocked.day, blocked.why
+        move = Move(Phase.HELD if isinstance(why, Hold) else Phase.WAITING, str(why))
+        known = open_days.get((index.id, day)) if day else None
+        if day and (known is None or (known.phase, known.cause) != move):
+            paths.append(Path(index.id, day, phase_of(index.id, day), [move]))
+    append_outcomes(txn, (done.close.outcome for done in progress.done))
+    record_paths(txn, paths)
+
+
+def close_abandoned_days(txn: Transaction, market: Market, indices: Sequence[Index]) -> None:
+    """Forget a wait for a day that is no longer next: it was amended away, or the index ended."""
+    ids = {index.id for index in indices}
+    close_days(
+        txn,
+        [
+            key
+            for key, each in read_open_days(txn.db).items()
+            if each.phase is not Phase.INDICATIVE
+            and each.index_id in ids
+            and (
+                market.next_day_of.get(each.index_id) != each.day or market.rulings.terminated(*key)
+            )
+        ],
+    )
+
+
+def _moves(done: Done, ending: Callable[[Done], Move]) -> list[Move]:
+    outcome, events = done.close.outcome, done.close.events
+    if outcome.result is Result.SUSPENDED:
+        return [Move(Phase.SUSPENDED, outcome.reason)]
+
+    def told(*kinds: EventKind) -> str:
+        return "; ".join(f"{each.subject}: {each.detail}" for each in events if each.kind in kinds)
+
+    moves = [Move(Phase.CHECKED, told(EventKind.DISRUPTION) or "no disruption")]
+    if outcome.result is Result.POSTED:
+        moves.append(Move(Phase.CALCULATED, "on last available values" if outcome.interim else ""))
+    moves += [Move(phase, cause) for phase, kinds in _STEPS.items() if (cause := told(*kinds))]
+    if outcome.result is Result.POSTED:
+        return [*moves, ending(done)]
+    return [*moves, Move(Phase.NOT_POSTED, outcome.reason)]

@@ -1,0 +1,156 @@
+"""The market in memory, and where it is read from."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from functools import cache, partial
+from typing import Any, NamedTuple, Protocol
+
+from sqlalchemy import Connection
+
+from calendars import Contract, Month, ReferenceData
+from engine.cycle.book import Book
+from engine.cycle.rulings import Rulings, read_rulings
+from engine.store.encoding import from_json
+from engine.store.observations import Kind, Observation, first_observed, observations_between
+from engine.store.outcomes import Outcome, first_day_of, outcomes_between
+from rules.market import Flag, Quote
+
+_FLAGS = {flag.value: flag for flag in Flag}
+
+
+class Curve(NamedTuple):
+    quotes: dict[Contract, Quote]
+    open_interest: dict[Contract, float]
+
+
+class Source(Protocol):
+    def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
+        """A later version of a fact comes after an earlier one."""
+
+    def first_observed(self, kind: Kind, name: str) -> date | None: ...
+
+    def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]: ...
+
+    def first_outcome(self, index_id: str) -> date | None: ...
+
+
+class StoreSource:
+    """The record, as it stands or as it stood at a journal entry."""
+
+    def __init__(self, db: Connection, as_of: int | None = None) -> None:
+        self.db = db
+        self._as_of = as_of
+
+    def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
+        return observations_between(self.db, kind.value, name, first, last, self._as_of)
+
+    def first_observed(self, kind: Kind, name: str) -> date | None:
+        return first_observed(self.db, kind.value, name, self._as_of)
+
+    def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]:
+        return outcomes_between(self.db, index_id, first, last, self._as_of)
+
+    def first_outcome(self, index_id: str) -> date | None:
+        return first_day_of(self.db, index_id)
+
+
+class Market:
+    """Each source is fetched once for `first` to `last`; a read outside them fetches more."""
+
+    def __init__(
+        self, source: Source, reference: ReferenceData, rulings: Rulings, first: date, last: date
+    ) -> None:
+        self.source = source
+        self.reference = reference
+        self.rulings = rulings
+        self.first, self.last = first, last
+        self.curves: Mapping[str, Book[Curve]] = self._shelf(Kind.SETTLEMENT, self._curves)
+        self.series: Mapping[str, Book[Quote]] = self._shelf(Kind.SERIES, _quotes)
+        self.weights: Mapping[str, Book[dict[str, float]]] = self._shelf(Kind.WEIGHTS, _sets)
+        self.holdings: Mapping[str, Book[dict[str, float]]] = self._shelf(Kind.HOLDINGS, _sets)
+        self.outcomes: dict[str, Book[Outcome]] = _Shelf(self._outcome_book)
+        self.components_of: dict[int, frozenset[str]] = {}
+        """By stored definition: which of its positions are indices here, for looking through."""
+        self.next_day_of: dict[str, date] = {}
+        """By index: its first day that is not calculated yet."""
+
+    def add_outcome(self, outcome: Outcome) -> None:
+        """Show a day just calculated to the indices that hold it."""
+        self.outcomes[outcome.index_id].put(outcome.day, outcome)
+
+    def has_settlements(self, exchange: str, day: date) -> bool:
+        specs = map(self.reference.spec, self.reference.roots)
+        roots = [spec.root for spec in specs if spec.exchange == exchange]
+        # Those already in memory first: nearly always, one of them answers.
+        roots.sort(key=lambda root: root not in self.curves)
+        return any(self.curves[root].on(day) for root in roots)
+
+    def _shelf(
+        self, kind: Kind, read: Callable[[Iterable[Observation]], dict[date, Any]]
+    ) -> dict[str, Book[Any]]:
+        def open_book(name: str) -> Book[Any]:
+            return Book(
+                lambda first, last: read(self.source.observations(kind, name, first, last)),
+                cache(partial(self.source.first_observed, kind, name)),
+                self.first,
+                self.last,
+            )
+
+        return _Shelf(open_book)
+
+    def _outcome_book(self, index_id: str) -> Book[Outcome]:
+        def fetch(first: date, last: date) -> dict[date, Outcome]:
+            return {each.day: each for each in self.source.outcomes(index_id, first, last)}
+
+        return Book(fetch, partial(self.source.first_outcome, index_id), self.first, self.last)
+
+    def _curves(self, rows: Iterable[Observation]) -> dict[date, Curve]:
+        curves: dict[date, Curve] = {}
+        for _, root, item, day_text, value, flag, _, open_interest, _ in rows:
+            day, contract = _day(day_text), _contract(root, item)
+            curve = curves.get(day) or curves.setdefault(day, Curve({}, {}))
+            if flag != "preliminary":
+                curve.quotes[contract] = Quote(day, float(value), _FLAGS[flag])
+                if open_interest is not None:
+                    curve.open_interest[contract] = float(open_interest)
+        # A day that an amendment closed keeps its stray rows in the record, but they do not count.
+        is_open = self.reference.exchange(root).is_open if curves else bool
+        return {day: curve for day, curve in curves.items() if is_open(day)}
+
+
+def stored_market(
+    db: Connection, reference: ReferenceData, first: date, last: date, as_of: int | None = None
+) -> Market:
+    return Market(StoreSource(db, as_of), reference, read_rulings(db, as_of), first, last)
+
+
+class _Shelf(dict[str, Book[Any]]):
+    def __init__(self, open_book: Callable[[str], Book[Any]]) -> None:
+        self._open_book = open_book
+
+    def __missing__(self, name: str) -> Book[Any]:
+        book = self[name] = self._open_book(name)
+        return book
+
+
+_day = cache(date.fromisoformat)
+
+
+@cache
+def _contract(root: str, item: str) -> Contract:
+    return Contract.of(root, Month.parse(item))
+
+
+def _quotes(rows: Iterable[Observation]) -> dict[date, Quote]:
+    return {
+        (day := _day(row.day)): Quote(day, float(row.value), _FLAGS[row.flag])
+        for row in rows
+        if row.flag != "preliminary"
+    }
+
+
+def _sets(rows: Iterable[Observation]) -> dict[date, dict[str, float]]:
+    return {
+        _day(row.day): {key: float(n) for key, n in from_json(row.value, dict[str, str]).items()}
+        for row in rows
+    }

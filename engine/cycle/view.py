@@ -1,0 +1,192 @@
+"""The market as one index sees it on one day, with a note of all that it reads.
+
+Reads are named `CL 2020-06` (a contract), `CL curve`, `CL flags`, `CL interest`, `NAME` (a
+supplied series), `index:ID` (a component), `weights:ID` and `holdings:NAME`.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any
+
+from calendars import Contract, Month
+from engine.cycle.book import Book
+from engine.cycle.market import Market
+from engine.store.outcomes import Inputs
+from rules.market import Flag, Quote, RollOverride, Weights
+
+_ONE_DAY = timedelta(1)
+
+
+class LookAhead(AssertionError):
+    """A rule asked about a day after its own."""
+
+
+class View:
+    """Implements `rules.market.MarketView`."""
+
+    def __init__(
+        self,
+        market: Market,
+        index_id: str,
+        components: Collection[str],
+        day: date,
+        hidden: Collection[str] = (),
+    ) -> None:
+        self.day = day
+        self._market = market
+        self._rulings = market.rulings
+        self._index_id = index_id
+        self._components = components
+        self._hidden = hidden
+        self._noted_for = day
+        self._today: dict[str, None] = {}
+        self._spans: dict[tuple[str, date, date], None] = {}
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(tuple(self._today), tuple(self._spans), tuple(sorted(self._hidden)))
+
+    def earlier(self, day: date, components: Collection[str]) -> "View":
+        """The view from an earlier close, whose reads count among this day's inputs."""
+        view = View(self._market, self._index_id, components, self._within(day))
+        view._noted_for, view._spans = self._noted_for, self._spans
+        return view
+
+    @property
+    def released(self) -> bool:
+        return self._rulings.released(self._index_id, self.day)
+
+    def quote(self, instrument: str, day: date | None = None) -> Quote | None:
+        day = self._within(day)
+        self._note(self._name_of(instrument), day, day)
+        return self._quote(instrument, day)
+
+    def latest(self, instrument: str, day: date | None = None) -> Quote | None:
+        day = self._within(day)
+        quote, book = self._quote(instrument, day), self._book_of(instrument)
+        earlier: date | None = day
+        while quote is None and earlier and (earlier := book.day_on_or_before(earlier - _ONE_DAY)):
+            quote = self._quote(instrument, earlier)
+        self._note(self._name_of(instrument), quote.day if quote else date.min, day)
+        return quote
+
+    def history(self, instrument: str, first: date, last: date | None = None) -> Sequence[Quote]:
+        last = self._within(last)
+        self._note(self._name_of(instrument), first, last)
+        days = self._book_of(instrument).days_between(first, last)
+        return [quote for day in days if (quote := self._quote(instrument, day))]
+
+    def curve(self, root: str, day: date | None = None) -> Mapping[Contract, Quote]:
+        day = self._within(day)
+        self._note(f"{root} curve", day, day)
+        curve = self._market.curves[root].on(day)
+        contracts = sorted(curve.quotes) if curve else []
+        return {each: quote for each in contracts if (quote := self._quote(each, day))}
+
+    def flagged(self, root: str, day: date | None = None) -> Mapping[Contract, Flag]:
+        day = self._within(day)
+        self._note(f"{root} flags", day, day)
+        curve = self._market.curves[root].on(day)
+        quotes = curve.quotes.items() if curve else ()
+        found = sorted((contract, q.flag) for contract, q in quotes if q.flag and q.flag.disrupts)
+        return {contract: flag for contract, flag in found if self._quote(contract, day)}
+
+    def open_interest(self, root: str, day: date | None = None) -> Mapping[Contract, float]:
+        day = self._within(day)
+        self._note(f"{root} interest", day, day)
+        curve = self._market.curves[root].on(day)
+        return dict(sorted(curve.open_interest.items())) if curve else {}
+
+    def weights(self, day: date | None = None) -> Weights | None:
+        found = self._latest_set(
+            f"weights:{self._index_id}", self._market.weights[self._index_id], day
+        )
+        return Weights(*found) if found else None
+
+    def holdings(self, component: str, day: date | None = None) -> Mapping[Contract, float] | None:
+        return self._look_through(component, component in self._components, self._within(day))
+
+    def declared(self, subject: str, day: date | None = None) -> bool:
+        if not self._rulings.any:
+            return False
+        day, reference = self._within(day), self._market.reference
+        if isinstance(subject, Contract):
+            covering = [subject, subject.root, reference.spec(subject.root).exchange]
+        elif subject in reference.roots:
+            if self._rulings.declared_on_a_contract_of(subject, day):
+                return True
+            covering = [subject, reference.spec(subject).exchange]
+        else:
+            covering = [subject]
+        return any(self._rulings.declared(each, day) for each in covering)
+
+    def roll_override(self, root: str, month: Month) -> RollOverride | None:
+        return self._rulings.roll_override(self._index_id, root, month)
+
+    def _quote(self, instrument: str, day: date) -> Quote | None:
+        if self._hidden and day == self.day and instrument in self._hidden:
+            return None
+        if self._rulings.any and self._rulings.is_wrong(instrument, day):
+            return None
+        if isinstance(instrument, Contract):
+            curve = self._market.curves[instrument.root].on(day)
+            return curve.quotes.get(instrument) if curve else None
+        if instrument not in self._components:
+            return self._market.series[instrument].on(day)
+        outcome = self._market.outcomes[instrument].on(day)
+        if outcome is None or outcome.level is None:
+            return None
+        return Quote(day, outcome.level, Flag.INTERIM if outcome.interim else Flag.NONE)
+
+    def _look_through(self, name: str, is_index: bool, day: date) -> dict[Contract, float] | None:
+        if not is_index:
+            found = self._latest_set(f"holdings:{name}", self._market.holdings[name], day)
+            return {Contract.parse(key): n for key, n in found[1].items()} if found else None
+        book = self._market.outcomes[name]
+        last_day = book.day_on_or_before(day)
+        self._note(f"index:{name}", last_day or date.min, day)
+        if last_day is None or (outcome := book.on(last_day)) is None:
+            return None
+        contracts: dict[Contract, float] = {}
+        for held, units in outcome.positions.units.items():
+            if " " in held:
+                within: Mapping[Contract, float] | None = {Contract.parse(held): 1.0}
+            else:
+                is_index = held in self._market.components_of.get(outcome.definition, ())
+                within = self._look_through(held, is_index, day)
+            if within is None:
+                return None
+            for contract, per_unit in within.items():
+                contracts[contract] = contracts.get(contract, 0.0) + units * per_unit
+        return dict(sorted(contracts.items()))
+
+    def _latest_set(
+        self, name: str, book: Book[dict[str, float]], day: date | None
+    ) -> tuple[date, dict[str, float]] | None:
+        day = self._within(day)
+        dated = book.day_on_or_before(day)
+        self._note(name, dated or date.min, day)
+        return (dated, dict(book.on(dated) or {})) if dated else None
+
+    def _book_of(self, instrument: str) -> Book[Any]:
+        if isinstance(instrument, Contract):
+            return self._market.curves[instrument.root]
+        if instrument in self._components:
+            return self._market.outcomes[instrument]
+        return self._market.series[instrument]
+
+    def _name_of(self, instrument: str) -> str:
+        return f"index:{instrument}" if instrument in self._components else instrument
+
+    def _note(self, name: str, first: date, last: date) -> None:
+        if first == self._noted_for:
+            self._today[name] = None
+        else:
+            self._spans[name, first, last] = None
+
+    def _within(self, day: date | None) -> date:
+        if day is None:
+            return self.day
+        if day > self.day:
+            raise LookAhead(f"{self._index_id} asked about {day} while calculating {self.day}")
+        return day

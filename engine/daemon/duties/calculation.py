@@ -1,0 +1,72 @@
+"""Advances the indices, and wakes the daemon at each moment of their timetables."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, timedelta
+
+import structlog
+
+from engine.cycle.catalog import Catalog, catalog_mark
+from engine.cycle.evening import Evening
+from engine.cycle.index import Version
+from engine.daemon.duty import Duty, Moment, Station
+
+log = structlog.get_logger()
+
+
+class Calculation(Duty):
+    order = 30
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._planned_for: tuple[Catalog, date] | None = None
+        self._plan: list[Moment] = []
+
+    def run(self) -> None:
+        station = self.station
+        evening = Evening(
+            station.catalog, station.outbox, station.watching_since, station.inputs_seen_at
+        )
+        with station.workspace.store.write(station.clock.now(), "cycle", actor="daemon") as txn:
+            if catalog_mark(txn.db) != station.catalog.mark:
+                station.wake()  # a definition or a calendar changed a moment ago
+                return
+            progress = evening.advance(txn)
+        for done in progress.done:
+            day = done.close.outcome
+            if day.level is None:
+                log.warning("not posted", index=day.index_id, day=str(day.day), reason=day.reason)
+            else:
+                log.info("calculated", index=day.index_id, day=str(day.day), value=day.level)
+
+    def moments(self, now: datetime) -> Iterable[Moment]:
+        catalog, today = self.station.catalog, now.date()
+        planned = self._planned_for
+        if planned is None or planned[0] is not catalog or planned[1] != today:
+            versions = (each for index in catalog.indices.values() for each in index.versions)
+            # Thousands of indices share a few timetables.
+            distinct = {
+                (each.definition.calendars, each.definition.timetable, tuple(each.exchanges)): each
+                for each in versions
+            }
+            self._plan = [each for v in distinct.values() for each in _timetable(v, today)]
+            self._planned_for = (catalog, today)
+        return self._plan
+
+
+def _timetable(version: Version, today: date) -> Iterator[Moment]:
+    calendar, timetable = version.rule.calendar, version.definition.timetable
+    behind = max(timetable.lag_days, timetable.final_after_days or 0) + 1
+    for day in calendar.between(today - timedelta(behind * 2 + 5), calendar.after(today)):
+        for exchange in version.exchanges:
+            if exchange.is_open(day):
+                yield Moment(exchange.closes_at(day), f"{exchange.name} end of day")
+        yield Moment(version.opens_at(day), "calculation opens")
+        yield Moment(version.chase_at(day), "warning ahead of the price deadline")
+        yield Moment(version.deadline_at(day), "price deadline")
+        yield Moment(version.warning_at(day), "warning ahead of the cutoff")
+        yield Moment(version.cutoff_at(day), "cutoff")
+        if final_at := version.final_at(day):
+            yield Moment(final_at, "levels become final")
+
+
+DUTY = Calculation

@@ -1,0 +1,1 @@
+"""The outbox, and getting what is in it to each destination."""

@@ -1,0 +1,1 @@
+"""A rehearsal on a synthetic market."""

@@ -1,0 +1,1 @@
+"""Reads market data files and takes them into the store."""

@@ -1,0 +1,1 @@
+"""The database: an append-only, hash-chained record, and a few work tables beside it."""

@@ -1,0 +1,93 @@
+"""Writing to the record. Every row is sealed, and every write is chained to the one before."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import islice
+from typing import Any
+from zlib import crc32
+
+import msgspec
+from sqlalchemy import Connection, Table, func, select
+
+from engine.store import tables
+from engine.store.encoding import stamp, to_json
+from engine.version import code_version
+
+_BATCH = 20_000
+
+canonical = msgspec.json.Encoder().encode
+"""A row's bytes for its seal and its entry's digest: every column but the seal, in order."""
+
+
+class Part(msgspec.Struct, array_like=True):
+    """An entry's rows in one table, as its manifest lists them."""
+
+    first_id: int
+    count: int
+    sha256: str
+
+
+def chain_hash(previous: str, entry: Sequence[Any]) -> str:
+    """`entry` is a journal row without its hash."""
+    return hashlib.sha256(canonical((previous, *entry))).hexdigest()
+
+
+def insert_rows(db: Connection, table: Table, rows: Sequence[Sequence[Any]]) -> None:
+    """Tuples in column order, straight to the driver: several times quicker than mappings."""
+    if rows:
+        mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
+        marks = ", ".join([mark] * len(table.columns))
+        db.exec_driver_sql(f"INSERT INTO {table.name} VALUES ({marks})", rows)
+
+
+@dataclass
+class _Growing:
+    first_id: int
+    count: int = 0
+    digest: "hashlib._Hash" = field(default_factory=hashlib.sha256)
+
+
+class Transaction:
+    """The only writer until it ends. What it appends makes one journal entry."""
+
+    def __init__(self, db: Connection, at: datetime, action: str, actor: str, reason: str) -> None:
+        self.db = db
+        self.at = at
+        self.on_commit: list[Callable[[], object]] = []
+        self._heading = (stamp(at), action, actor, reason)
+        self._parts: dict[str, _Growing] = {}
+        last = db.exec_driver_sql("SELECT id, hash FROM journal ORDER BY id DESC LIMIT 1").first()
+        self.entry: int = last.id + 1 if last else 1
+        self._previous_hash: str = last.hash if last else ""
+
+    @property
+    def has_rows(self) -> bool:
+        return any(part.count for part in self._parts.values())
+
+    def append(self, table: Table, rows: Iterable[Sequence[Any]]) -> range:
+        """Add rows, given without `id`, `entry` and `seal`. Returns their ids."""
+        if table.name not in self._parts:
+            highest = self.db.scalar(select(func.max(table.c.id))) or 0
+            self._parts[table.name] = _Growing(highest + 1)
+        part = self._parts[table.name]
+        first = part.first_id + part.count
+        entry, numbered = self.entry, enumerate(rows, first)
+        while batch := [(row_id, entry, *row) for row_id, row in islice(numbered, _BATCH)]:
+            encoded = list(map(canonical, batch))
+            part.digest.update(b"".join(encoded))
+            part.count += len(batch)
+            seals = map(crc32, encoded)
+            insert_rows(self.db, table, [(*r, s) for r, s in zip(batch, seals, strict=True)])
+        return range(first, part.first_id + part.count)
+
+    def close_entry(self) -> None:
+        manifest = {
+            name: Part(part.first_id, part.count, part.digest.hexdigest())
+            for name, part in sorted(self._parts.items())
+            if part.count
+        }
+        if manifest:
+            entry = (self.entry, *self._heading, code_version(), to_json(manifest))
+            insert_rows(self.db, tables.journal, [(*entry, chain_hash(self._previous_hash, entry))])

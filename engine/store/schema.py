@@ -1,0 +1,40 @@
+"""Which revision of the schema a database has, and bringing it up to date."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect, text
+
+from engine.errors import UserError
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+def known_revisions() -> list[str]:
+    # From the file names, since importing Alembic would slow every command.
+    return sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def stored_revision(db: Connection) -> str | None:
+    if not inspect(db).has_table("alembic_version"):
+        return None
+    revision: str | None = db.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
+
+
+def require_current(db: Connection, where: str) -> None:
+    stored, known = stored_revision(db), known_revisions()
+    if stored is None:
+        raise UserError(f"{where} is not a closebell database")
+    if stored not in known:
+        raise UserError(f"{where} was written by a newer closebell (schema {stored}): install that")
+    if stored != known[-1]:
+        raise UserError(f"{where} has schema {stored}, not {known[-1]}: run `closebell db upgrade`")
+
+
+def upgrade(db: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": db})
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    command.upgrade(config, "head")
