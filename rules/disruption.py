@@ -32,7 +32,7 @@ class Disruption(NamedTuple):
         return Event(EventKind.DISRUPTION, self.subject, self.cause.value, routine)
 
 
-def _own_disruption(view: MarketView, instrument: str) -> Disruption | None:
+def own_disruption(view: MarketView, instrument: str) -> Disruption | None:
     quote = view.quote(instrument)
     if view.declared(instrument):
         return Disruption(instrument, Cause.DECLARED)
@@ -47,7 +47,7 @@ def contract_disruption(
 ) -> Disruption | None:
     if not reference.exchange(contract.root).is_open(view.day):
         return Disruption(contract, Cause.CLOSED)
-    return _own_disruption(view, contract)
+    return own_disruption(view, contract)
 
 
 def commodity_disruption(view: MarketView, root: str) -> Disruption | None:

@@ -45,6 +45,8 @@ class Pace:
 class Progress:
     done: list[Done] = field(default_factory=list)
     blocked: list[Blocked] = field(default_factory=list)
+    quiet_until: datetime | None = None
+    """Unless the record changes, another live pass before then would find nothing to do."""
 
 
 def advance(

@@ -100,7 +100,7 @@ class _Run:
             more = len(progress.done) == _DAYS_PER_COMMIT
             if not more:
                 close_abandoned_days(txn, self._market, [index])
-        self._seen_entry = txn.entry if txn.has_rows else txn.entry - 1
+        self._seen_entry = txn.last_entry
         outcomes = [done.close.outcome for done in progress.done]
         report.posted += sum(each.level is not None for each in outcomes)
         report.not_posted += sum(each.level is None for each in outcomes)

@@ -23,6 +23,8 @@ from engine.workspace import read_toml
 from rules.definition import NAME, NAME_RULE
 from rules.library import built_in_ids, extended
 
+_MARK = select(*(select(func.max(t.c.id)).scalar_subquery() for t in (definitions, amendments)))
+
 
 @dataclass
 class Catalog:
@@ -62,7 +64,7 @@ class Catalog:
 
 def catalog_mark(db: Connection) -> tuple[int | None, ...]:
     """Changes whenever a definition or an amendment is stored."""
-    return tuple(db.scalar(select(func.max(table.c.id))) for table in (definitions, amendments))
+    return tuple(db.execute(_MARK).one())
 
 
 def stored_catalog(db: Connection, as_of: int | None = None) -> Catalog:

@@ -1,6 +1,6 @@
 """The live pass: advance whatever is due now, publish it, and alert on what is not right."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
@@ -12,7 +12,7 @@ from engine.cycle.advance import Done, Pace, Progress, advance, close_abandoned_
 from engine.cycle.calculation import show_components
 from engine.cycle.catalog import Catalog
 from engine.cycle.index import Index
-from engine.cycle.market import stored_market
+from engine.cycle.market import Market, stored_market
 from engine.cycle.phases import Move, Path, Phase, read_open_days, record_paths
 from engine.cycle.trouble import report_trouble
 from engine.delivery.outbox import Outbox
@@ -80,7 +80,18 @@ class Evening:
             and now > done.index.version_on(day := done.close.outcome.day).cutoff_at(day)
         )
         raise_alerts(txn, late)
+        if not progress.blocked:
+            progress.quiet_until = min(self._next_moments(txn, market), default=None)
         return progress
+
+    def _next_moments(self, txn: Transaction, market: Market) -> Iterator[datetime]:
+        indices = self.catalog.indices
+        for index_id, day in market.next_day_of.items():
+            if not market.rulings.terminated(index_id, day):
+                yield indices[index_id].version_on(day).opens_at(day)
+        for index_id, day in read_open_days(txn.db):
+            if index_id in indices and (final := indices[index_id].version_on(day).final_at(day)):
+                yield final
 
     def _is_history(self, txn: Transaction, done: Done) -> bool:
         if txn.at.date() - done.close.outcome.day <= _OLDEST_FIRST_PUBLICATION:

@@ -30,7 +30,7 @@ log = structlog.get_logger()
 # Other commands write to the store without waking us, so we look this often regardless.
 _LONGEST_SLEEP_SECONDS = 5.0
 _HEARTBEAT_SECONDS = 1.0
-_ALARMS_AHEAD = 3
+_ALARMS_AHEAD = 2
 _FIRST_AFTER_INTAKE = 30
 _RETRY_AFTER_FAULT = timedelta(seconds=30)
 

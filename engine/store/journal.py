@@ -42,6 +42,10 @@ def insert_rows(db: Connection, table: Table, rows: Sequence[Sequence[Any]]) -> 
         db.exec_driver_sql(f"INSERT INTO {table.name} VALUES ({marks})", rows)
 
 
+def last_entry(db: Connection) -> int:
+    return db.exec_driver_sql("SELECT max(id) FROM journal").scalar() or 0
+
+
 @dataclass
 class _Growing:
     first_id: int
@@ -63,8 +67,9 @@ class Transaction:
         self._previous_hash: str = last.hash if last else ""
 
     @property
-    def has_rows(self) -> bool:
-        return any(part.count for part in self._parts.values())
+    def last_entry(self) -> int:
+        """The journal's last entry once this commits: a write that appends nothing makes none."""
+        return self.entry if any(part.count for part in self._parts.values()) else self.entry - 1
 
     def append(self, table: Table, rows: Iterable[Sequence[Any]]) -> range:
         """Add rows, given without `id`, `entry` and `seal`. Returns their ids."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from enum import StrEnum
+from functools import cache
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -137,6 +138,11 @@ def first_day_of(db: Connection, index_id: str) -> date | None:
 
 def heads(db: Connection, *, posted: bool = False) -> dict[str, Outcome]:
     """Every index's last outcome, or its last level, at one seek each however long the history."""
+    return {row.index_id: outcome_of(row) for row in db.execute(_heads_query(posted))}
+
+
+@cache
+def _heads_query(posted: bool) -> Select[*tuple[Any, ...]]:
     indices = select(definitions.c.index_id).distinct().subquery()
     own = outcomes.alias()
     last = (
@@ -154,5 +160,4 @@ def heads(db: Connection, *, posted: bool = False) -> dict[str, Outcome]:
         )
         last = last.where(own.c.level.is_not(None), ~replaced.exists())
     ids = select(last.scalar_subquery()).select_from(indices)
-    rows = db.execute(select(outcomes).where(outcomes.c.id.in_(ids)))
-    return {row.index_id: outcome_of(row) for row in rows}
+    return select(outcomes).where(outcomes.c.id.in_(ids))

@@ -1,10 +1,12 @@
 """Which revision of the schema a database has, and bringing it up to date."""
 
+from importlib import import_module
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect, text
+from sqlalchemy import Connection, MetaData, inspect, text
 
 from engine.errors import UserError
+from engine.store.tables import metadata
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 
@@ -12,6 +14,13 @@ _MIGRATIONS = Path(__file__).parent / "migrations"
 def known_revisions() -> list[str]:
     # From the file names, since importing Alembic would slow every command.
     return sorted(path.name[:4] for path in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+
+
+def declared_schema() -> MetaData:
+    """Every table: those of `tables`, and of each `*_tables` module beside it."""
+    for path in Path(__file__).parent.glob("*_tables.py"):
+        import_module(f"engine.store.{path.stem}")
+    return metadata
 
 
 def stored_revision(db: Connection) -> str | None:

@@ -8,13 +8,14 @@ from sqlalchemy.exc import DatabaseError
 
 from engine.cycle.phases import Move, Path, Phase, record_paths
 from engine.store import tables
+from engine.store.schema import declared_schema
 from tests.support.crude import crude_csv
 
 
 def test_the_migrations_build_the_declared_schema(desk):
     with desk.database() as db:
-        assert compare_metadata(MigrationContext.configure(db), tables.metadata) == []
-        for table in tables.metadata.sorted_tables:
+        assert compare_metadata(MigrationContext.configure(db), declared_schema()) == []
+        for table in declared_schema().sorted_tables:
             built = [column["name"] for column in inspect(db).get_columns(table.name)]
             assert built == table.columns.keys()
 

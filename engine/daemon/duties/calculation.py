@@ -9,6 +9,7 @@ from engine.cycle.catalog import Catalog, catalog_mark
 from engine.cycle.evening import Evening
 from engine.cycle.index import Version
 from engine.daemon.duty import Duty, Moment, Station
+from engine.store.journal import last_entry
 
 log = structlog.get_logger()
 
@@ -20,9 +21,12 @@ class Calculation(Duty):
         super().__init__(station)
         self._planned_for: tuple[Catalog, date] | None = None
         self._plan: list[Moment] = []
+        self._quiet: tuple[Catalog, int, datetime] | None = None
 
     def run(self) -> None:
         station = self.station
+        if self._is_quiet():
+            return
         evening = Evening(
             station.catalog, station.outbox, station.watching_since, station.inputs_seen_at
         )
@@ -31,12 +35,23 @@ class Calculation(Duty):
                 station.wake()  # a definition or a calendar changed a moment ago
                 return
             progress = evening.advance(txn)
+        if until := progress.quiet_until:
+            self._quiet = (station.catalog, txn.last_entry, until)
         for done in progress.done:
             day = done.close.outcome
             if day.level is None:
                 log.warning("not posted", index=day.index_id, day=str(day.day), reason=day.reason)
             else:
                 log.info("calculated", index=day.index_id, day=str(day.day), value=day.level)
+
+    def _is_quiet(self) -> bool:
+        if self._quiet is None:
+            return False
+        catalog, entry, until = self._quiet
+        if catalog is not self.station.catalog or self.station.clock.now() >= until:
+            return False
+        with self.station.workspace.store.read() as db:
+            return last_entry(db) == entry
 
     def moments(self, now: datetime) -> Iterable[Moment]:
         catalog, today = self.station.catalog, now.date()
