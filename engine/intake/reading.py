@@ -15,8 +15,10 @@ from pathlib import Path
 
 from calendars import Contract, Month, ReferenceData
 from engine.errors import UserError
+from engine.store.amendments import reference_data
 from engine.store.encoding import to_json
 from engine.store.observations import Kind, Observation
+from engine.workspace import Workspace
 from rules.definition import NAME, NAME_RULE
 
 _MOST_PROBLEMS = 20
@@ -39,6 +41,15 @@ class Batch:
     observations: list[Observation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     source: str = ""
+
+
+def read_for(workspace: Workspace, path: Path, source: str = "") -> Batch:
+    """Read a file as `load` does, with the workspace's calendars and `[intake]` settings."""
+    with workspace.store.read() as db:
+        reference = reference_data(db)
+    batch = read_file(path, reference)
+    batch.source = source
+    return batch
 
 
 def read_file(path: Path, reference: ReferenceData) -> Batch:
