@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from calendars import Contract, ReferenceData
-from rules.market import Flag, MarketView
+from rules.market import Flag, MarketView, Quote
 from rules.step import Event, EventKind
 
 
@@ -36,6 +36,10 @@ def own_disruption(view: MarketView, instrument: str) -> Disruption | None:
     quote = view.quote(instrument)
     if view.declared(instrument):
         return Disruption(instrument, Cause.DECLARED)
+    return flag_disruption(instrument, quote)
+
+
+def flag_disruption(instrument: str, quote: Quote | None) -> Disruption | None:
     if quote is None:
         return Disruption(instrument, Cause.MISSING)
     cause = _CAUSE_OF_FLAG.get(quote.flag)

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from functools import cache
 from importlib.metadata import entry_points
 from importlib.resources import files
@@ -37,12 +38,12 @@ def extended(written: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key, and `false` takes an inherited table out. All else is replaced."""
+    """Tables merge by key; `false` takes out an inherited table or date. All else is replaced."""
     merged = dict(base)
     for key, value in over.items():
         if isinstance(base.get(key), dict) and isinstance(value, dict):
             merged[key] = _merged(base[key], value)
-        elif isinstance(base.get(key), dict) and value is False:
+        elif isinstance(base.get(key), dict | date) and value is False:
             del merged[key]
         else:
             merged[key] = value

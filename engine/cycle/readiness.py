@@ -1,14 +1,16 @@
 """Whether a day's inputs are in, and what it means when they are not."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
 from calendars import Contract
 from engine.cycle.calculation import Day
 from engine.cycle.index import Index
 from engine.cycle.market import Market
-from rules.rule import Need
+from rules.rule import Need, Rule
 from rules.step import Hold
 
 _SUPPLIED = "the supplier of its series"
@@ -36,7 +38,8 @@ class Silence(Hold):
 def require_inputs(day: Day, now: datetime, watching_since: datetime | None) -> None:
     """Returns when the rule may step: all is in, or the deadline has passed on what is not."""
     _require_components(day)
-    due = [need for need in day.needs() if _is_due(day, need, day.day)]
+    needs = day.needs()
+    due = [need for need in needs if _is_due(day, need, day.day)]
     view = day.new_view()
     missing = [need for need in due if view.quote(need.instrument) is None]
     missing = [need for need in missing if not _is_explained(day, need)]
@@ -50,7 +53,9 @@ def require_inputs(day: Day, now: datetime, watching_since: datetime | None) -> 
         return
     watched = watching_since is not None and watching_since <= deadline
     for feed in dict.fromkeys(map(_feed_of, missing)):
-        own = [need for need in due if _feed_of(need) == feed]
+        # Series that are not due today count too. On a day when only one exchange is open, its
+        # one series may be all that is due, and that one's long gap is for the rulebook.
+        own = [need for need in needs if _feed_of(need) == feed and not _is_component(day, need)]
         if _has_data(day, own, day.day):
             continue
         # One silent day is a gap, which the rulebook deals with. We know that it is only one from
@@ -73,17 +78,32 @@ def first_day(index: Index, market: Market) -> date:
         books = {root: market.curves[root].earliest() for root in rule.roots}
     if unknown := [name for name, earliest in books.items() if earliest is None]:
         raise Hold(f"it starts with its first data, and there is none for {', '.join(unknown)}")
-    first = candidate = rule.calendar.on_or_after(max(filter(None, books.values())))
+    first = rule.calendar.on_or_after(max(filter(None, books.values())))
+    # A rule that reads contracts as well as series may have to wait for the later of the two.
+    return (
+        _first_good_day(index, market, first)
+        or _first_good_day(index, market, _first_with_contracts(rule, market, first))
+        or first
+    )
+
+
+def _first_with_contracts(rule: Rule[Any], market: Market, searched_from: date) -> date | None:
+    firsts = [market.curves[root].earliest() for root in rule.roots]
+    latest = max(filter(None, firsts), default=searched_from)
+    return rule.calendar.on_or_after(latest) if latest > searched_from else None
+
+
+def _first_good_day(index: Index, market: Market, candidate: date | None) -> date | None:
+    if candidate is None:
+        return None
     for _ in range(_SEARCH_DAYS):
-        try:
+        with suppress(Hold):
             day = Day(index, candidate, None, market)
             if all(day.view.quote(need.instrument) for need in day.needs()):
                 day.calculate()
                 return candidate
-        except Hold:
-            pass
-        candidate = rule.calendar.after(candidate)
-    return first
+        candidate = index.day_after(candidate)
+    return None
 
 
 def _require_components(day: Day) -> None:
@@ -96,8 +116,12 @@ def _require_components(day: Day) -> None:
             raise Waiting(f"its component {name} has not been calculated")
 
 
+def _is_component(day: Day, need: Need) -> bool:
+    return need.instrument in day.version.rule.components
+
+
 def _is_due(day: Day, need: Need, on: date) -> bool:
-    if need.instrument in day.version.rule.components:
+    if _is_component(day, need):
         return False
     return need.exchange is None or day.market.reference.calendar(need.exchange).is_open(on)
 
