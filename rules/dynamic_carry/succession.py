@@ -1,0 +1,67 @@
+"""Carrying the holdings over to a version that substitutes or removes components."""
+
+from calendars import ReferenceData
+from rules.dynamic_carry.freezing import last_quote
+from rules.dynamic_carry.holdings import (
+    CarryState,
+    Freeze,
+    Position,
+    Positions,
+    Rebalance,
+    exposure,
+)
+from rules.dynamic_carry.universe import Leg, Universe
+from rules.market import MarketView
+from rules.step import Hold
+
+
+def carried_over(
+    state: CarryState, old: Universe, new: Universe, view: MarketView, reference: ReferenceData
+) -> CarryState:
+    """A substitute takes its predecessor's value at the last close, so the level does not move.
+
+    A spread that is gone is closed there, both legs. A new one waits for a determination.
+    """
+    predecessors = {(leg.root, leg.tenor): leg.instrument for leg in old.legs}
+    prices = dict(state.prices)
+
+    def ratio(leg: Leg) -> float:
+        """Units of the leg for each unit of its predecessor."""
+        before = predecessors[leg.root, leg.tenor]
+        if before == leg.instrument:
+            return 1.0
+        due = reference.exchange(leg.root).on_or_before(view.day)
+        quote = view.latest(leg.instrument)
+        if quote is None or quote.day < due or quote.value <= 0:
+            raise Hold(
+                f"{leg.instrument} takes the place of {before} at the close of {view.day}, and"
+                f" needs a positive level for {due}: load it"
+            )
+        prices[leg.instrument] = quote.value
+        worth = state.prices[before] if before in state.prices else last_quote(view, before).value
+        return worth / quote.value
+
+    def converted(positions: Positions) -> Positions:
+        return {
+            name: Position(each.deferred * ratio(spread.deferred), each.front * ratio(spread.front))
+            for name, each in positions.items()
+            if (spread := new.spreads.get(name))
+        }
+
+    held, rebalance = converted(state.held), state.rebalance
+    if rebalance:
+        origin, targets = converted(rebalance.origin), converted(rebalance.targets)
+        rebalance = Rebalance(rebalance.day, origin, targets)
+    frozen, earning = {}, list[str]()
+    for commodity in new.commodities:
+        if freeze := state.frozen.get(commodity.root):
+            # The frozen contracts stay as they are, whichever component they stand in for.
+            compositions = {
+                leg.tenor: {c: n / ratio(leg) for c, n in freeze.compositions[leg.tenor].items()}
+                for leg in commodity.legs
+                if leg.tenor in freeze.compositions
+            }
+            frozen[commodity.root] = Freeze(freeze.since, compositions)
+        earning += exposure(commodity, held, frozen.get(commodity.root))
+    kept = {name: prices[name] for name in earning}
+    return CarryState(state.day, state.level, held, kept, rebalance, frozen)
