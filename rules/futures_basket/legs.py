@@ -1,0 +1,127 @@
+"""One commodity's part of a basket, and how it moves through a roll window."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from calendars import Contract, Month
+from rules.futures_basket.selection import Choice, Selector, Table
+from rules.futures_basket.window import Windows
+from rules.market import MarketView
+from rules.postponement import Postponement
+
+
+class Leg(Struct, frozen=True):
+    """Quantities are in the multipliers' own scale: only their ratios reach the level."""
+
+    held: Mapping[Contract, float]
+    month: Month
+    """Of its latest roll, which ends on `multiplier` of `into`."""
+    into: Contract
+    multiplier: float
+    steps_done: int
+
+    @property
+    def target(self) -> Mapping[Contract, float]:
+        return {self.into: self.multiplier} if self.multiplier else {}
+
+    def scaled(self, factor: float) -> "Leg":
+        held = {contract: quantity * factor for contract, quantity in self.held.items()}
+        return replace(self, held=held, multiplier=self.multiplier * factor)
+
+    def stepped(self, to_step: int, steps: int) -> "Leg":
+        """What is still to be traded is shared equally among the steps that are left."""
+        target = self.target
+        if to_step >= steps:
+            return replace(self, held=target, steps_done=steps)
+        share = (to_step - self.steps_done) / (steps - self.steps_done)
+        held = {
+            each: (1 - share) * self.held.get(each, 0.0) + share * target.get(each, 0.0)
+            for each in sorted({*self.held, *target})
+        }
+        return replace(self, held=held, steps_done=to_step)
+
+
+class Move(NamedTuple):
+    """What a leg is due to do at today's close."""
+
+    before: Leg
+    """Aimed at today's target, with nothing traded: what a disruption leaves."""
+    after: Leg
+    steps: int
+    note: str = ""
+
+    @property
+    def trades(self) -> bool:
+        return self.after.held != self.before.held
+
+    @property
+    def contracts(self) -> Sequence[Contract]:
+        """Those held or traded."""
+        return sorted({*self.before.held, *self.after.held})
+
+
+class Roller:
+    """One commodity's rolls, with operators' overrides laid over the schedule."""
+
+    def __init__(
+        self, root: str, selector: Selector, windows: Windows, postponement: Postponement
+    ) -> None:
+        self.root = root
+        self.selector = selector
+        self._windows = windows
+        self._postponement = postponement
+
+    def opening_leg(self, view: MarketView) -> Leg:
+        """Where the schedule stands after today's close, for a multiplier of one."""
+        month = self._latest_roll(Month.of(view.day).plus(-2), view)
+        into, days = self.choose(month, view, view.day).contract, self._days(month, view)
+        done = bisect_right(days, view.day)
+        # A dynamic roll has no earlier choice to roll out of.
+        if done < len(days) and isinstance(self.selector, Table):
+            outgoing = self.choose(month.plus(-1), view, view.day).contract
+            if outgoing != into:
+                return Leg({outgoing: 1.0}, month, into, 1.0, 0).stepped(done, len(days))
+        return Leg({into: 1.0}, month, into, 1.0, done)
+
+    def move(self, leg: Leg, multiplier: float, due_from: Month, view: MarketView) -> Move:
+        """`multiplier` is the target of the roll of `due_from` and of later ones."""
+        note = ""
+        if (month := self._latest_roll(leg.month, view)) != leg.month:
+            into, note = self.choose(month, view, self._windows.calendar.before(view.day))
+            leg = Leg(leg.held, month, into, leg.multiplier, 0)
+        elif (override := view.roll_override(self.root, month)) and override.into:
+            leg = replace(leg, into=override.into)
+        if month >= due_from and multiplier != leg.multiplier:
+            leg = replace(leg, multiplier=multiplier)
+
+        days = self._days(month, view)
+        # An override may have moved the days since the last step.
+        if (gone := bisect_left(days, view.day)) < leg.steps_done:
+            leg = replace(leg, steps_done=gone)
+        step = self._postponement.steps_after_close(leg.steps_done, bisect_right(days, view.day))
+        if leg.held == leg.target:
+            leg = leg if step == leg.steps_done else replace(leg, steps_done=step)
+        elif step > leg.steps_done or step == len(days):
+            return Move(leg, leg.stepped(step, len(days)), len(days), note)
+        return Move(leg, leg, len(days), note)
+
+    def choose(self, month: Month, view: MarketView, curve_day: date) -> Choice:
+        """What the month's roll buys."""
+        override = view.roll_override(self.root, month)
+        if override and override.into:
+            return Choice(override.into, f"an operator set the roll of {month} to {override.into}")
+        return self.selector.choose(month, view, curve_day)
+
+    def _latest_roll(self, month: Month, view: MarketView) -> Month:
+        while self._days(following := month.plus(1), view)[0] <= view.day:
+            month = following
+        return month
+
+    def _days(self, month: Month, view: MarketView) -> Sequence[date]:
+        override = view.roll_override(self.root, month)
+        return sorted(override.days) if override and override.days else self._windows.days(month)

@@ -1,0 +1,54 @@
+"""The prices at which a basket is valued and reweighted."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from math import fsum
+
+from calendars import Contract, ReferenceData
+from rules.market import MarketView, Quote
+from rules.step import Hold
+
+_LOOK_BACK = timedelta(10)
+
+
+def recent_quote(view: MarketView, instrument: str, day: date) -> Quote | None:
+    """The day's value or, over a holiday or a short gap, the last one before it."""
+    if quote := view.quote(instrument, day):
+        return quote
+    earlier = view.history(instrument, day - _LOOK_BACK, day)
+    return earlier[-1] if earlier else None
+
+
+def weighting_price(view: MarketView, contract: Contract, day: date) -> float:
+    """The price that turns a weight dated `day` into a multiplier."""
+    quote = recent_quote(view, contract, day)
+    if quote is None:
+        raise Hold(
+            f"{contract} needs a price on {day} to turn that day's weights into multipliers, and"
+            f" has none since {day - _LOOK_BACK}: load it"
+        )
+    if quote.value <= 0:
+        raise Hold(
+            f"{contract} settled at {quote.value} on {quote.day}, and a weight cannot be held at a"
+            " price that is not positive: correct it or determine another"
+        )
+    return quote.value
+
+
+def last_available(view: MarketView, reference: ReferenceData, contract: Contract) -> Quote:
+    """For a contract that is held, on a day when it may have no settlement."""
+    if quote := view.quote(contract):
+        return quote
+    expiry = reference.last_trading_day(contract)
+    if view.day > expiry:
+        raise Hold(
+            f"{contract} is still held, but its last trading day was {expiry}: determine a price"
+            " for it, or override the roll"
+        )
+    if quote := view.latest(contract):
+        return quote
+    raise Hold(f"{contract} is held and has no price on or before {view.day}: load one")
+
+
+def value_of(quantities: Mapping[Contract, float], prices: Mapping[Contract, float]) -> float:
+    return fsum(quantity * prices[contract] for contract, quantity in quantities.items())
