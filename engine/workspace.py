@@ -1,8 +1,10 @@
 """A workspace: closebell.toml, indices/, inbox/, outbox/ and the database."""
 
+import copy
+import re
 import tomllib
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, closing
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -10,15 +12,20 @@ from typing import Any, Self, TypeVar
 from pydantic import BaseModel, Field, StrictBool, ValidationError
 
 from engine.errors import UserError, setting_problems
+from engine.files import replacing
 from engine.store.database import Store
 from engine.store.heartbeats import last_heartbeat
 from engine.store.journal import Transaction
+from engine.store.location import Location
+from engine.store.schema import stored_revision
 from rules.rule import Settings
 
 M = TypeVar("M", bound=BaseModel)
 
 SETTINGS_FILE = "closebell.toml"
-DATABASE_FILE = "closebell.db"
+FOLDERS = ("indices", "inbox", "outbox")
+
+_PASSWORD_IN_URL = re.compile(r"(://[^:/\s]*:)\S*@|(password=)[^&\s]*")
 
 _TEMPLATE = """\
 # A rehearsal workspace may run on a made-up clock, and all that it publishes says so.
@@ -66,7 +73,8 @@ def validated(model: type[M], values: Mapping[str, Any], source: object, table: 
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise UserError(*setting_problems(error, model, str(source), table)) from None
+        problems = setting_problems(error, model, str(source), table)
+        raise UserError(*(_PASSWORD_IN_URL.sub(r"\1\2***", each) for each in problems)) from None
 
 
 class Workspace:
@@ -80,30 +88,64 @@ class Workspace:
                 f"{root} is not a workspace (it has no {SETTINGS_FILE}):"
                 " name one with -C DIR, or make one with `closebell init DIR`"
             )
-        self.settings = validated(_Outline, read_toml(self.settings_file), self.settings_file)
-        self.store = Store(root / DATABASE_FILE)
+        self.settings = self._read_settings()
+        self.store = self.section("database", Location).open(root, self.settings_file)
 
     @classmethod
     def open(cls, root: Path) -> Self:
         workspace = cls(root)
-        if not (root / DATABASE_FILE).is_file():
-            raise UserError(f"{root / DATABASE_FILE} is missing: restore it from a backup")
-        workspace.store.require_current()
+        try:
+            workspace.store.require_current()
+        except BaseException:
+            workspace.store.close()
+            raise
         return workspace
 
     @classmethod
-    def create(cls, root: Path, *, rehearsal: bool = False, synthetic: bool = False) -> Self:
+    def create(
+        cls,
+        root: Path,
+        *,
+        rehearsal: bool = False,
+        synthetic: bool = False,
+        database: Location | None = None,
+    ) -> Self:
+        """The settings are written last, so an attempt that fails can be made again."""
         if (root / SETTINGS_FILE).exists():
             raise UserError(f"{root} is already a workspace")
-        for folder in ("indices", "inbox", "outbox"):
-            (root / folder).mkdir(parents=True, exist_ok=True)
+        database = database or Location()
+        with closing(database.open(root, "the database")) as store:
+            for folder in FOLDERS:
+                (root / folder).mkdir(parents=True, exist_ok=True)
+            store.prepare()
+            with store.exclusive() as db:
+                if stored_revision(db):
+                    raise UserError(
+                        f"{store.where} already belongs to a workspace: name an empty database,"
+                        f" or copy that workspace's {SETTINGS_FILE} and indices/ to share it"
+                    )
+                store.migrate(db)
         settings = _TEMPLATE.format(
             rehearsal=str(rehearsal).lower(), synthetic=str(synthetic).lower()
         )
-        (root / SETTINGS_FILE).write_text(settings, encoding="utf-8")
-        workspace = cls(root)
-        workspace.store.upgrade()
-        return workspace
+        with replacing(root / SETTINGS_FILE, private=database.has_password) as stream:
+            stream.write(database.written_into(settings).encode())
+        return cls(root)
+
+    def reloaded(self) -> Self:
+        """With closebell.toml as it now stands, on the same store."""
+        fresh = copy.copy(self)
+        fresh.settings = self._read_settings()
+        for name in ("rehearsal", "synthetic", "database"):
+            if getattr(fresh.settings, name) != getattr(self.settings, name):
+                raise UserError(f"{self.settings_file}: {name}: a change needs a restart")
+        return fresh
+
+    def on(self, store: Store) -> Self:
+        """With the same settings, on another store."""
+        other = copy.copy(self)
+        other.store = store
+        return other
 
     def section(self, name: str, model: type[M]) -> M:
         """One table of closebell.toml."""
@@ -121,3 +163,6 @@ class Workspace:
         self, action: str, *, actor: str | None = None, reason: str = ""
     ) -> AbstractContextManager[Transaction]:
         return self.store.write(self.now(), action, actor=actor, reason=reason)
+
+    def _read_settings(self) -> _Outline:
+        return validated(_Outline, read_toml(self.settings_file), self.settings_file)

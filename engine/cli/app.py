@@ -66,10 +66,11 @@ def _in_plain_words(error: Exception) -> tuple[str, ...]:
     from sqlalchemy.exc import DatabaseError, IntegrityError
 
     from calendars import CalendarError
+    from engine.store.failures import StoreUnavailable
 
     if isinstance(error, UserError):
         return error.problems
-    if isinstance(error, CalendarError):
+    if isinstance(error, CalendarError | StoreUnavailable):
         return (str(error),)
     if isinstance(error, OSError):
         return (f"{error.filename}: {error.strerror}" if error.filename else str(error),)

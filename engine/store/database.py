@@ -1,33 +1,51 @@
 """Connections, and the two kinds of transaction."""
 
+import copy
 import getpass
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Self
 
-from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy import URL, Connection
+from sqlalchemy.exc import DBAPIError, PendingRollbackError
 
 from engine.store import schema
+from engine.store.backend import Backend, Lease
+from engine.store.failures import StoreUnavailable
 from engine.store.journal import Transaction
+from engine.store.postgres import Postgres
+from engine.store.sqlite import Sqlite
 
-_LOCK_WAIT_SECONDS = 60
+LOCK_WAIT_SECONDS = 60.0
 
 
 class Store:
-    """Writers take turns, so ids and journal entries are in the order of their commits."""
+    """Writers take turns, so ids and journal entries are in the order of their commits.
 
-    def __init__(self, path: Path) -> None:
-        self.where = str(path)
-        self._engine = create_engine(
-            URL.create("sqlite", database=str(path)), connect_args={"timeout": _LOCK_WAIT_SECONDS}
+    Any use may raise StoreUnavailable.
+    """
+
+    def __init__(self, place: Path | URL, lock_wait_seconds: float = LOCK_WAIT_SECONDS) -> None:
+        self.place = place
+        self._backend: Backend = (
+            Sqlite(place, lock_wait_seconds)
+            if isinstance(place, Path)
+            else Postgres(place, lock_wait_seconds)
         )
-        event.listen(self._engine, "connect", _configure_sqlite)
+        self._lease: Lease | None = None
+        self.where = self._backend.where
 
-    def upgrade(self) -> None:
-        with self._begin("BEGIN IMMEDIATE") as db:
-            schema.upgrade(db)
+    def prepare(self) -> None:
+        """Before the first schema is put in."""
+        with self._outages_in_plain_words():
+            self._backend.prepare()
+
+    def migrate(self, db: Connection, revision: str = "head") -> None:
+        """`db` is from `exclusive`, so a migration that fails leaves nothing."""
+        schema.upgrade(db, revision)
+        self._backend.after_migration(db)
 
     def require_current(self) -> None:
         with self.read() as db:
@@ -36,7 +54,8 @@ class Store:
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """One consistent snapshot."""
-        with self._begin("BEGIN") as db:
+        with self._outages_in_plain_words(), self._backend.engine.begin() as db:
+            self._backend.begin_read(db)
             yield db
 
     @contextmanager
@@ -44,28 +63,57 @@ class Store:
         self, at: datetime, action: str, *, actor: str | None = None, reason: str = ""
     ) -> Iterator[Transaction]:
         """Commits when the block ends, and leaves nothing if it raises."""
-        # A read that turns into a write fails at once if another writer is busy; this one waits.
-        with self._begin("BEGIN IMMEDIATE") as db:
+        with self.exclusive() as db:
             transaction = Transaction(db, at, action, actor or login_name(), reason)
             yield transaction
             transaction.close_entry()
         for callback in transaction.on_commit:
             callback()
 
-    def close(self) -> None:
-        self._engine.dispose()
+    @contextmanager
+    def exclusive(self) -> Iterator[Connection]:
+        """The writer's turn with no journal entry, for work on the database as a whole."""
+        with self._outages_in_plain_words(), self._backend.engine.begin() as db:
+            self._backend.begin_write(db, self._lease)
+            yield db
+            if self._lease:
+                self._lease.fence(db)
 
     @contextmanager
-    def _begin(self, statement: str) -> Iterator[Connection]:
-        with self._engine.begin() as db:
-            db.exec_driver_sql(statement)
-            yield db
+    def aside(self) -> Iterator[Connection]:
+        """Each statement commits alone and waits for no writer: for a standby's heartbeat."""
+        with self._outages_in_plain_words(), self._backend.engine.connect() as db:
+            yield db.execution_options(isolation_level="AUTOCOMMIT")
 
+    def take_lead(self, lease_seconds: float) -> Lease | None:
+        """None while another daemon leads. SQLite has no standby, and raises UserError."""
+        with self._outages_in_plain_words():
+            return self._backend.take_lead(lease_seconds)
 
-def _configure_sqlite(connection: Any, _record: object) -> None:
-    connection.isolation_level = None
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "cache_size=-65536"):
-        connection.execute(f"PRAGMA {pragma}")
+    def fenced(self, lease: Lease) -> Self:
+        """The same store, but every write raises Deposed once `lease` has ended."""
+        store = copy.copy(self)
+        store._lease = lease
+        return store
+
+    def require_lead(self) -> None:
+        """Call it before doing what no rollback undoes, such as a delivery. Raises Deposed."""
+        if self._lease:
+            self._lease.require()
+
+    def close(self) -> None:
+        self._backend.engine.dispose()
+
+    @contextmanager
+    def _outages_in_plain_words(self) -> Iterator[None]:
+        try:
+            yield
+        except PendingRollbackError as error:
+            raise StoreUnavailable(f"the connection to {self.where} was lost") from error
+        except DBAPIError as error:
+            if outage := self._backend.outage(error):
+                raise StoreUnavailable(outage) from error
+            raise
 
 
 def login_name() -> str:

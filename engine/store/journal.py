@@ -17,6 +17,9 @@ from engine.version import code_version
 
 _BATCH = 20_000
 
+BULK_TABLE = "closebell_bulk_table"
+"""An execution option that lets a database with a quicker way to add whole rows use it."""
+
 canonical = msgspec.json.Encoder().encode
 """A row's bytes for its seal and its entry's digest: every column but the seal, in order."""
 
@@ -39,7 +42,8 @@ def insert_rows(db: Connection, table: Table, rows: Sequence[Sequence[Any]]) -> 
     if rows:
         mark = "?" if db.dialect.paramstyle == "qmark" else "%s"
         marks = ", ".join([mark] * len(table.columns))
-        db.exec_driver_sql(f"INSERT INTO {table.name} VALUES ({marks})", rows)
+        statement = f"INSERT INTO {table.name} VALUES ({marks})"
+        db.exec_driver_sql(statement, rows, {BULK_TABLE: table.name})
 
 
 def last_entry(db: Connection) -> int:

@@ -30,20 +30,27 @@ def stored_revision(db: Connection) -> str | None:
     return revision
 
 
-def require_current(db: Connection, where: str) -> None:
-    stored, known = stored_revision(db), known_revisions()
-    if stored is None:
+def require_known(revision: str | None, where: str) -> str:
+    if revision is None:
         raise UserError(f"{where} is not a closebell database")
-    if stored not in known:
-        raise UserError(f"{where} was written by a newer closebell (schema {stored}): install that")
-    if stored != known[-1]:
-        raise UserError(f"{where} has schema {stored}, not {known[-1]}: run `closebell db upgrade`")
+    if revision not in (known := known_revisions()):
+        raise UserError(
+            f"{where} was written by a newer closebell (it has schema {revision}, and this release"
+            f" knows up to {known[-1]}): install that release or a later one"
+        )
+    return revision
 
 
-def upgrade(db: Connection) -> None:
+def require_current(db: Connection, where: str) -> None:
+    stored, current = require_known(stored_revision(db), where), known_revisions()[-1]
+    if stored != current:
+        raise UserError(f"{where} has schema {stored}, not {current}: run `closebell db upgrade`")
+
+
+def upgrade(db: Connection, revision: str) -> None:
     from alembic import command
     from alembic.config import Config
 
     config = Config(attributes={"connection": db})
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, revision)

@@ -71,14 +71,6 @@ def test_a_price_withheld_on_a_roll_day(desk, first, withheld, third, fourth, ol
     assert levels[fourth] / levels[third] == pytest.approx(growth, abs=1e-12)
 
 
-@pytest.fixture
-def evening(crude):
-    """History up to Monday the 22nd."""
-    crude.load(crude_csv(days=DAYS[:3]))
-    crude.run("backfill", "--to", "2024-01-22")
-    return crude
-
-
 def test_a_file_is_taken_when_its_writer_has_finished_and_not_before(evening):
     text = crude_csv(days=["2024-01-23"])
     with evening.daemon("--clock", "2024-01-23T14:45") as daemon:

@@ -69,10 +69,15 @@ class RunningDaemon:
 
 
 class Desk:
-    def __init__(self, root, rehearsal=True):
+    def __init__(self, root, rehearsal=True, url=None):
+        """Makes the workspace unless it is there. `url` is of an empty PostgreSQL database."""
         self.root = root
+        self.url = url
         self._numbers = count(1)
-        assert closebell("init", root, *["--rehearsal"] * rehearsal).code == 0
+        if not (root / "closebell.toml").exists():
+            options = ["--rehearsal"] * rehearsal + (["--database", url] if url else [])
+            made = closebell("init", root, *options)
+            assert made.code == 0, made.err
 
     def attempt(self, *arguments):
         return closebell("-C", self.root, *arguments)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from engine.cli.common import open_workspace, print_table
+from engine.cli.locations import DatabaseUrl, DatabaseVariable, chosen_location
 from engine.errors import UserError
 
 app = typer.Typer()
@@ -15,11 +16,14 @@ app = typer.Typer()
 def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR")],
     rehearsal: Annotated[bool, typer.Option("--rehearsal", help="Allow a made-up clock.")] = False,
+    database: DatabaseUrl = None,
+    database_env: DatabaseVariable = None,
 ) -> None:
-    """Make a workspace."""
+    """Make a workspace, on SQLite or on an empty PostgreSQL database."""
     from engine.workspace import Workspace
 
-    Workspace.create(directory, rehearsal=rehearsal).store.close()
+    location = chosen_location(database, database_env)
+    Workspace.create(directory, rehearsal=rehearsal, database=location).store.close()
     typer.echo(f"Made {directory}. Next: closebell -C {directory} add CMDYCLER")
 
 
