@@ -1,0 +1,1 @@
+"""Proving and explaining what is on record."""

@@ -1,0 +1,93 @@
+"""Recalculates an index's every stored revision, each from the record as it stood at its entry."""
+
+from bisect import bisect_left, insort
+from dataclasses import dataclass
+from datetime import date
+
+from sqlalchemy import select
+
+from engine.corrections.audit.comparison import Differs, Likeness, compare
+from engine.corrections.audit.finding import Finding, finding_in
+from engine.corrections.audit.past import Past, Scene
+from engine.cycle.calculation import Close, Day, stored_close
+from engine.store.outcomes import Outcome, Result, outcome_of
+from engine.store.tables import outcomes
+
+
+@dataclass
+class Recalculated:
+    index_id: str
+    revisions: int = 0
+    inexact: int = 0
+    """Equal but for the last digits, as another processor's arithmetic may leave them."""
+    by_other_code: int = 0
+    finding: Finding | None = None
+    """The first revision that differs. None after it is looked at."""
+
+
+def recalculate(past: Past, index_id: str, first: date = date.min) -> Recalculated:
+    """Revisions of days before `first` are taken as they stand: they are the opening state."""
+    result, c = Recalculated(index_id), outcomes.c
+    query = select(outcomes).where(c.index_id == index_id).order_by(c.entry, c.day, c.id)
+    rows = past.db.execute(query).all()
+    position = 0
+    try:
+        stored = []
+        for position, row in enumerate(rows):  # noqa: B007 (the handler names the row)
+            stored.append(outcome := outcome_of(row))
+            _ = outcome.inputs
+        days, position = _Days(), 0
+        for outcome, scene in zip(stored, past.scenes(stored), strict=True):
+            if outcome.day >= first:
+                is_same_code = past.is_by_this_code(outcome.entry)
+                likeness = compare(outcome, days.again(outcome, scene), is_same_code=is_same_code)
+                result.revisions += 1
+                result.inexact += likeness is Likeness.CLOSE
+                result.by_other_code += not is_same_code
+            days.keep(outcome)
+            position += 1
+    except Differs as difference:
+        result.finding = finding_in(outcomes.name, rows[position]._mapping, str(difference))
+    except Exception as error:
+        # An edited record can fail in any way, and so can a plugin's rule.
+        problem = f"it cannot be recalculated: {type(error).__name__}: {error}"
+        result.finding = finding_in(outcomes.name, rows[position]._mapping, problem)
+    return result
+
+
+class _Days:
+    """Each day's latest revision so far."""
+
+    def __init__(self) -> None:
+        self._latest: dict[date, Outcome] = {}
+        self._days: list[date] = []
+        self._last_close: Close | None = None
+
+    def keep(self, outcome: Outcome) -> None:
+        if outcome.day not in self._latest:
+            insort(self._days, outcome.day)
+        self._latest[outcome.day] = outcome
+
+    def again(self, outcome: Outcome, scene: Scene) -> Outcome:
+        earlier = self._latest.get(outcome.day)
+        revision = earlier.revision + 1 if earlier else 1
+        previous = self._before(outcome.day)
+        if outcome.result is Result.WITHDRAWN:
+            state = previous.state_json if previous else outcome.state_json
+            return outcome._replace(revision=revision, level=None, state_json=state)
+        opening = self._close_of(previous, scene) if previous else None
+        day = Day(scene.index, outcome.day, opening, scene.market, outcome.inputs.hidden)
+        self._last_close = day.calculate(revision)
+        return self._last_close.outcome
+
+    def _before(self, day: date) -> Outcome | None:
+        for position in reversed(range(bisect_left(self._days, day))):
+            if (outcome := self._latest[self._days[position]]).result is not Result.WITHDRAWN:
+                return outcome
+        return None
+
+    def _close_of(self, outcome: Outcome, scene: Scene) -> Close:
+        last = self._last_close
+        if last and last.outcome[:-1] == outcome[:-1]:
+            return last
+        return stored_close(scene.index, outcome)

@@ -1,0 +1,101 @@
+"""Proves the record: its seals, its chain, and that every revision follows from its inputs."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from sqlalchemy import Connection, func, select
+
+from engine.corrections.audit.blame import inputs_to_blame
+from engine.corrections.audit.chain import Span, check_chain
+from engine.corrections.audit.finding import Finding
+from engine.corrections.audit.past import Past
+from engine.corrections.audit.recalculation import Recalculated, recalculate
+from engine.corrections.audit.selection import extract_for
+from engine.cycle.workers import Crew
+from engine.store.extract import Extract, opened
+from engine.store.tables import outcomes
+
+_RULES = ("definitions", "decisions", "amendments")
+
+OnProgress = Callable[[int, int], None]
+"""Hears the revisions done, and how many there are."""
+
+
+@dataclass
+class Verdict:
+    head: str
+    """The last journal entry's hash, or a bundle's digest."""
+    entries: int
+    rows: int
+    findings: list[Finding] = field(default_factory=list)
+    """Empty when all is well. The first is the nearest to the cause."""
+    indices: list[Recalculated] = field(default_factory=list)
+
+    def add(
+        self, db: Connection, results: Iterable[Recalculated], resealed: Sequence[Span]
+    ) -> None:
+        self.indices = list(results)
+        differing = [each.finding for each in self.indices if each.finding]
+        # Rows are in the order written, so a component comes before the indices that hold it.
+        differing.sort(key=lambda each: each.row or 0)
+        is_unexplained = differing and not self.findings
+        causes = inputs_to_blame(db, differing[0], resealed) if is_unexplained else []
+        named: dict[tuple[str, int | str], Finding] = {}
+        vague = [span.finding() for span in resealed]
+        # An edited definition or decision is the cause of any level that differs.
+        of_rules = [each for each in vague if each.table in _RULES]
+        for each in (*self.findings, *of_rules, *causes, *differing, *vague):
+            named.setdefault((each.table, each.row or each.what + each.problem), each)
+        self.findings = list(named.values())
+
+
+def verify_record(
+    db: Connection,
+    noted_head: str | None = None,
+    crew: Crew | None = None,
+    on_progress: OnProgress = lambda done, total: None,
+) -> Verdict:
+    """`noted_head` is the head of an earlier run, which the chain must still pass through."""
+    chain = check_chain(db)
+    verdict = Verdict(next(reversed(chain.hashes), ""), len(chain.hashes), chain.rows)
+    verdict.findings += chain.findings
+    c = outcomes.c
+    query = select(c.index_id, func.count()).group_by(c.index_id).order_by(c.index_id)
+    sizes: dict[str, int] = {row[0]: row[1] for row in db.execute(query)}
+    results, done, total = [], 0, sum(sizes.values())
+    for result in _recalculations(db, list(sizes), crew):
+        results.append(result)
+        on_progress(done := done + sizes[result.index_id], total)
+    verdict.add(db, results, chain.resealed)
+    if noted_head is not None and noted_head not in chain.hashes:
+        problem = (
+            f"no entry has the hash {noted_head}: since it was noted, the record has been"
+            " rewritten or cut short, or this is another record"
+        )
+        verdict.findings.append(Finding("journal", None, "", problem))
+    return verdict
+
+
+def recalculate_all(db: Connection, first_days: Mapping[str, date]) -> list[Recalculated]:
+    past = Past(db)
+    return [recalculate(past, index_id, first) for index_id, first in first_days.items()]
+
+
+def _recalculations(
+    db: Connection, index_ids: Sequence[str], crew: Crew | None
+) -> Iterator[Recalculated]:
+    past = Past(db)
+    if crew is None:
+        yield from (recalculate(past, index_id) for index_id in index_ids)
+        return
+    tasks = ((extract_for(db, batch), batch) for batch in crew.shares(index_ids))
+    for results in crew.map(_recalculate_extract, tasks):
+        # An extract follows the recorded inputs, which may be what was edited.
+        yield from (recalculate(past, r.index_id) if r.finding else r for r in results)
+
+
+def _recalculate_extract(task: tuple[Extract, Sequence[str]]) -> list[Recalculated]:
+    extract, index_ids = task
+    with opened(extract) as db:
+        return recalculate_all(db, dict.fromkeys(index_ids, date.min))
