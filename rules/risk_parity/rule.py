@@ -1,0 +1,258 @@
+"""The day's step of a risk parity index.
+
+Weights are determined once a month, and traded at the first close after that on which every
+component's exchange is open. Between those closes the level follows `Period`.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from math import fsum
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from calendars import Month
+from rules.components import successors, underlyings
+from rules.disruption import Cause, Disruption
+from rules.market import MarketView
+from rules.risk_parity.determination import Determiner
+from rules.risk_parity.period import Period, open_period
+from rules.risk_parity.settings import DisruptedDays, RiskParitySettings
+from rules.rule import Need, Rule, Terms
+from rules.step import Event, EventKind, Hold, NotPosted, Planned, Posted, Step
+
+_Disruptions = Mapping[str, Disruption]
+
+
+class RiskParityState(Struct, frozen=True, omit_defaults=True):
+    day: date
+    """Of the last posted close, as `level` and `prices` are."""
+    level: float
+    prices: Mapping[str, float]
+    period: Period
+    determined: date
+    targets: Mapping[str, float] = {}
+    """By component's key: the weights of that date, until they are traded."""
+    disrupted_days: Mapping[str, int] = {}
+    """By instrument: the scheduled trading days that its present disruption has lasted."""
+    skipped_days: int = 0
+    """Scheduled trading days in a row with any disruption, where such days are skipped."""
+
+
+class RiskParity(Rule[RiskParityState]):
+    settings_type = RiskParitySettings
+    state_type = RiskParityState
+
+    def __init__(self, settings: RiskParitySettings, terms: Terms) -> None:
+        super().__init__(settings, terms)
+        chosen = dict(sorted(settings.components.items()))
+        self._members = underlyings(chosen, self.reference)
+        settings.check_against(self.reference)
+        self.settings = settings
+        self._fees = {each.instrument(key): each.fee for key, each in chosen.items()}
+        self._needs = [each.need(key, self.reference) for key, each in chosen.items()]
+        self._determiner = Determiner(settings, self.reference)
+        self.roots = settings.roots
+        exchanges = sorted({self.reference.spec(root).exchange for root in self.roots})
+        self._all_open = self.reference.calendar(*exchanges)
+        self.series = [each.instrument(key) for key, each in chosen.items() if not each.index]
+        self.components = [each.index for each in chosen.values() if each.index]
+        self.assumptions = [
+            *settings.assumptions,
+            *(
+                f'rule.contracts.{root}.{key} = "{row}"'
+                for root in self.roots
+                for key, row in settings.contracts[root].assumed_rows().items()
+            ),
+        ]
+
+    def needs(self, state: RiskParityState | None, view: MarketView) -> Sequence[Need]:
+        contracts = self._determiner.contracts_due(view.day)
+        spec = self.reference.spec
+        return [*self._needs, *(Need(each, spec(each.root).exchange) for each in contracts)]
+
+    def start(self, view: MarketView) -> Step[RiskParityState]:
+        day, level = view.day, self.start_level
+        determined = self._determiner.latest_day(day)
+        determination, events = self._determiner.determine(view, determined, date.min)
+        prices, disruptions = self._closes(view)
+        missing = [name for name, each in disruptions.items() if each.cause is Cause.MISSING]
+        if missing and not view.released:
+            raise Hold(
+                f"the index cannot start without a level of {', '.join(missing)} for {day}: load"
+                " it, choose another start_date, or release the day to use the last available"
+            )
+        period = self._open_period(day, level, determination.weights, prices)
+        targets = determination.weights if day < self._rebalancing_day(determined) else {}
+        lasted = self._days_disrupted({}, disruptions, day)
+        state = RiskParityState(day, level, prices, period, determined, targets, lasted)
+        events = [*(each.event() for each in disruptions.values()), *events]
+        interim = bool(disruptions)
+        return Posted(state, level, period.units, prices, {}, events, interim, [determination])
+
+    def step(self, state: RiskParityState, view: MarketView) -> Step[RiskParityState]:
+        day = view.day
+        prices, disruptions = self._closes(view)
+        lasted = self._days_disrupted(state.disrupted_days, disruptions, day)
+        events = [*(each.event() for each in disruptions.values()), *self._escalations(lasted)]
+        state = replace(state, disrupted_days=lasted)
+        if self.settings.disrupted_days is DisruptedDays.SKIP:
+            state, is_skipped = self._count_skipped(state, disruptions, view)
+            if is_skipped:
+                reason = "; ".join(map(str, disruptions.values()))
+                events += self._postponement(state, day)
+                return NotPosted(state, f"not a calculation date ({reason})", events)
+
+        period, level, contributions = self._level(state, prices, view)
+        if state.period.untraded:
+            detail = f"{period.adjustment:+.8f} points since {period.day}"
+            events.append(Event(EventKind.NOTE, "limit price adjustment", detail))
+        state = replace(state, day=day, level=level, prices=prices, period=period)
+
+        # A determination date that had no level is made up for on the next day that has one.
+        determinations, due = [], self._determiner.latest_day(day)
+        if Month.of(due) > Month.of(state.determined):
+            determination, told = self._determiner.determine(view, due, state.determined)
+            state = replace(state, determined=due, targets=determination.weights)
+            determinations, events = [determination], events + told
+
+        if state.targets and day > state.determined and self._all_open.is_open(day):
+            state, told = self._rebalance(state, disruptions, view)
+            events += told
+        events += self._postponement(state, day)
+        held = state.period.held(day, self._fees)
+        interim = bool(disruptions)
+        return Posted(state, level, held, prices, contributions, events, interim, determinations)
+
+    def take_over(
+        self, state: RiskParityState, earlier: Rule[RiskParityState], view: MarketView
+    ) -> RiskParityState:
+        """A component that leaves is swapped at the last close, and new fees run from that close.
+
+        New caps, tables and exposure wait for the next determination and rebalance.
+        """
+        assert isinstance(earlier, RiskParity)
+        if state.targets and state.targets.keys() != self._members.keys():
+            # Weights for other components cannot be traded, so they are determined again.
+            determined = self._determiner.day_in(Month.of(state.determined).plus(-1))
+            state = replace(state, determined=determined, targets={})
+        if self._fees == earlier._fees:
+            return state
+        prices = dict(state.prices)
+        prices |= {n: self._last(view, n, state.day) for n in self._fees if n not in prices}
+        sizes = self.settings.risk_budgets | {
+            key: state.period.units.get(name, 0.0) * prices[name]
+            for key, (name, _, _) in earlier._members.items()
+        }
+        leaving = successors(earlier._members, self._members, sizes)
+        period = state.period.restarted(state.day, state.level, prices, earlier._fees, leaving)
+        return replace(state, prices={name: prices[name] for name in self._fees}, period=period)
+
+    def schedule(self, first: date, last: date) -> Sequence[Planned]:
+        planned = []
+        for n in range(Month.of(last).months_since(Month.of(first)) + 1):
+            day = self._determiner.day_in(Month.of(first).plus(n))
+            planned += [
+                Planned(day, EventKind.DETERMINATION, "risk parity weights"),
+                Planned(self._rebalancing_day(day), EventKind.REBALANCE, f"to those of {day}"),
+            ]
+        return [each for each in planned if first <= each.day <= last]
+
+    def _level(
+        self, state: RiskParityState, prices: Mapping[str, float], view: MarketView
+    ) -> tuple[Period, float, dict[str, float]]:
+        """On a rebalancing date too, this rests on the period before it."""
+        period, fees = state.period, self._fees
+        moves = {name: price - state.prices[name] for name, price in prices.items()}
+        contributions = {name: n * moves[name] for name, n in period.held(state.day, fees).items()}
+        before, after = (period.units_after_fees(each, fees) for each in (state.day, view.day))
+        contributions["fees"] = fsum((after[name] - before[name]) * prices[name] for name in after)
+        if period.untraded:
+            period = period.adjusted(moves, self._at_limit(view, period.untraded))
+        return period, period.level_on(view.day, prices, fees), contributions
+
+    def _rebalance(
+        self, state: RiskParityState, disruptions: _Disruptions, view: MarketView
+    ) -> tuple[RiskParityState, list[Event]]:
+        at_limit = self._at_limit(view, disruptions)
+        period = self._open_period(state.day, state.level, state.targets, state.prices).with_limits(
+            state.period, at_limit, self.settings.limit_adjustment_at_exposure
+        )
+        events = [Event(EventKind.REBALANCE, "weights", f"to those of {state.determined}")]
+        detail = "at its limit on the rebalancing date, so the limit price adjustment applies"
+        events += [Event(EventKind.NOTE, name, detail) for name in at_limit]
+        return replace(state, period=period, targets={}), events
+
+    def _open_period(
+        self, day: date, level: float, targets: Mapping[str, float], prices: Mapping[str, float]
+    ) -> Period:
+        weights = {each.instrument: targets[key] for key, each in self._members.items()}
+        return open_period(day, level, self.settings.exposure, weights, prices)
+
+    def _rebalancing_day(self, determined: date) -> date:
+        day = self._all_open.after(determined)
+        while not self.calendar.is_open(day):
+            day = self._all_open.after(day)
+        return day
+
+    def _postponement(self, state: RiskParityState, day: date) -> list[Event]:
+        if not state.targets or day <= state.determined:
+            return []
+        detail = f"those of {state.determined} wait for a close at which all can be traded"
+        routine = not self._all_open.is_open(day)
+        return [Event(EventKind.REBALANCE_POSTPONED, "weights", detail, routine)]
+
+    def _closes(self, view: MarketView) -> tuple[dict[str, float], _Disruptions]:
+        observed = {each.instrument: each.observe(view) for each in self._members.values()}
+        prices = {
+            name: quote.value if quote else self._last(view, name, view.day)
+            for name, (quote, _) in observed.items()
+        }
+        return prices, {name: found for name, (_, found) in observed.items() if found}
+
+    def _last(self, view: MarketView, instrument: str, day: date) -> float:
+        quote = view.latest(instrument, day)
+        if quote is None:
+            raise Hold(f"{instrument} has no level on or before {day}: load one")
+        return quote.value
+
+    def _at_limit(self, view: MarketView, among: Mapping[str, object]) -> list[str]:
+        members = (each for each in self._members.values() if each.instrument in among)
+        return [each.instrument for each in members if each.is_at_limit(view)]
+
+    def _days_disrupted(
+        self, before: Mapping[str, int], disruptions: _Disruptions, day: date
+    ) -> dict[str, int]:
+        """A holiday on any of the exchanges neither counts nor ends a run."""
+        counts = self._all_open.is_open(day)
+        lasted = {name: before.get(name, 0) + counts for name in disruptions}
+        return {name: days for name, days in lasted.items() if days}
+
+    def _escalations(self, lasted: Mapping[str, int]) -> list[Event]:
+        """Raised again each day, for as long as the disruption lasts."""
+        most = self.settings.max_disruption_days
+        return [
+            Event(
+                EventKind.ESCALATION,
+                name,
+                f"disrupted for {days} scheduled trading days, past the maximum of {most}: the"
+                " sponsor must decide whether to go on with its last available level or replace it",
+            )
+            for name, days in lasted.items()
+            if days > most
+        ]
+
+    def _count_skipped(
+        self, state: RiskParityState, disruptions: _Disruptions, view: MarketView
+    ) -> tuple[RiskParityState, bool]:
+        """Whether today has no level. Past the maximum, only an operator resumes calculation."""
+        if not self._all_open.is_open(view.day):
+            return state, True
+        days, most = state.skipped_days + 1 if disruptions else 0, self.settings.max_disruption_days
+        if days == most + 1 and not view.released:
+            raise Hold(
+                f"the maximum of {most} days of disruption has passed"
+                f" ({'; '.join(map(str, disruptions.values()))}). The sponsor must decide: release"
+                " the day to resume on last available levels, or revise the components"
+            )
+        return replace(state, skipped_days=days), 0 < days <= most
