@@ -58,7 +58,7 @@ class RiskParity(Rule[RiskParityState]):
         self.series = [each.instrument(key) for key, each in chosen.items() if not each.index]
         self.components = [each.index for each in chosen.values() if each.index]
         self.assumptions = [
-            *settings.assumptions,
+            *settings.assumed,
             *(
                 f'rule.contracts.{root}.{key} = "{row}"'
                 for root in self.roots

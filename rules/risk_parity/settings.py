@@ -120,7 +120,7 @@ class RiskParitySettings(Settings):
     disrupted_days: DisruptedDays = DisruptedDays.LAST_VALUE
     max_disruption_days: int = Field(default=5, ge=1)
     limit_adjustment_at_exposure: bool = False
-    assumptions: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
     """What else the definition assumes, for staff to see beside the assumed rows."""
 
     @model_validator(mode="after")
