@@ -3,10 +3,22 @@
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 
 import structlog
 from structlog.typing import EventDict, Processor
+
+
+class _SturdyLogger:
+    """A log on a full disk, or with nobody reading it, must not stop a level from going out."""
+
+    def msg(self, message: str) -> None:
+        with suppress(OSError):
+            sys.stderr.write(f"{message}\n")
+            sys.stderr.flush()
+
+    debug = info = warning = error = critical = exception = msg
 
 
 def configure_logs(now: Callable[[], datetime] | None = None, level: int = logging.INFO) -> None:
@@ -27,5 +39,5 @@ def configure_logs(now: Callable[[], datetime] | None = None, level: int = loggi
     structlog.configure(
         processors=[structlog.processors.add_log_level, add_time, *renderers],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: structlog.WriteLogger(sys.stderr),
+        logger_factory=lambda *_: _SturdyLogger(),
     )

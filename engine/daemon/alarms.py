@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import UTC
+from typing import Self
 
 from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
@@ -22,8 +23,16 @@ class Alarms:
             job_defaults={"misfire_grace_time": None, "coalesce": True},
         )
 
-    def start(self) -> None:
+    def __enter__(self) -> Self:
         self._scheduler.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._scheduler.remove_all_jobs()
+        self._scheduler.shutdown()
+
+    def __len__(self) -> int:
+        return len(self._scheduler.get_jobs())
 
     def set(self, moments: Iterable[Moment]) -> None:
         """Replace all the jobs: a rehearsal's clock shifts against the wall's at every waking."""
@@ -32,7 +41,3 @@ class Alarms:
             self._scheduler.add_job(
                 self._wake, "date", run_date=self._clock.real_time_of(at), name=what
             )
-
-    def stop(self) -> None:
-        self._scheduler.remove_all_jobs()
-        self._scheduler.shutdown()

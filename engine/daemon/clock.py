@@ -2,8 +2,22 @@
 
 import threading
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+_LARGEST_DRIFT = timedelta(seconds=10)
+_COUNTS_SLEEP = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+
+
+def elapsed() -> float:
+    """Seconds on a clock that never steps, and that runs on while the machine sleeps."""
+    return time.clock_gettime(_COUNTS_SLEEP)
+
+
+class Step(NamedTuple):
+    size: timedelta
+    is_believed: bool
 
 
 class Clock(Protocol):
@@ -18,10 +32,26 @@ class Clock(Protocol):
     def real_time_of(self, moment: datetime) -> datetime:
         """When the wall clock will see this one reach `moment`."""
 
+    def catch_up(self, moment: datetime) -> None:
+        """The leader's clock reads `moment`, and a rehearsal's standby must not be behind it."""
+
+    def step(self, settle_seconds: float) -> Step | None:
+        """Whether the machine's clock has jumped. Asked before each pass."""
+
 
 class WallClock:
+    """The machine's time, except that a sudden step is not believed until it has lasted.
+
+    A clock that is wrong for a moment would otherwise pass deadlines, and that cannot be undone.
+    """
+
+    def __init__(self, wall: Callable[[], float] = time.time) -> None:
+        self._wall = wall
+        self._offset = wall() - elapsed()
+        self._doubted_since: float | None = None
+
     def now(self) -> datetime:
-        return datetime.now(UTC)
+        return datetime.fromtimestamp(elapsed() + self._offset, UTC)
 
     def work(self) -> None:
         pass
@@ -30,7 +60,21 @@ class WallClock:
         pass
 
     def real_time_of(self, moment: datetime) -> datetime:
-        return moment
+        return datetime.now(UTC) + (moment - self.now())
+
+    def catch_up(self, moment: datetime) -> None:
+        pass
+
+    def step(self, settle_seconds: float) -> Step | None:
+        now = elapsed()
+        offset = self._wall() - now
+        size = timedelta(seconds=round(offset - self._offset))
+        if is_step := abs(size) > _LARGEST_DRIFT:
+            self._doubted_since = self._doubted_since or now
+            if now - self._doubted_since < settle_seconds:
+                return Step(size, is_believed=False)
+        self._offset, self._doubted_since = offset, None
+        return Step(size, is_believed=True) if is_step else None
 
 
 class RehearsalClock:
@@ -64,9 +108,17 @@ class RehearsalClock:
             fast = max(timedelta(0), min(moment, self._until) - now)
             return datetime.now(UTC) + fast / self._speed + (moment - now - fast)
 
+    def catch_up(self, moment: datetime) -> None:
+        with self._lock:
+            self._from = self._until = max(moment, self._reading())
+            self._since = time.monotonic()
+
+    def step(self, settle_seconds: float) -> Step | None:
+        return None
+
     def _reading(self) -> datetime:
-        elapsed = time.monotonic() - self._since
+        passed = time.monotonic() - self._since
         idle = (self._until - self._from).total_seconds() / self._speed
-        if elapsed < idle:
-            return self._from + timedelta(seconds=elapsed * self._speed)
-        return self._until + timedelta(seconds=elapsed - idle)
+        if passed < idle:
+            return self._from + timedelta(seconds=passed * self._speed)
+        return self._until + timedelta(seconds=passed - idle)

@@ -1,158 +1,126 @@
-"""The loop: wake, let each duty do what is due, set the alarms, sleep."""
+"""The process: it leads when it can have the lease, and stands by while another does."""
 
-import os
-import pkgutil
-import signal
-import socket
-import time
-from contextlib import ExitStack, suppress
-from datetime import UTC, datetime, timedelta
-from importlib import import_module
-from queue import Empty, SimpleQueue
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import structlog
 
-from engine.alerts.alert import Alert, AlertKind, Severity
-from engine.alerts.ledger import set_conditions
-from engine.cycle.catalog import load_catalog
-from engine.daemon import duties
+from engine.cycle.catalog import Catalog
+from engine.daemon import systemd
 from engine.daemon.alarms import Alarms
 from engine.daemon.clock import Clock
-from engine.daemon.duty import NEVER, Duty, Moment, Station
-from engine.daemon.lock import only_daemon
-from engine.delivery.outbox import open_outbox
+from engine.daemon.controls import Controls
+from engine.daemon.health import Health
+from engine.daemon.pulse import Pulse
+from engine.daemon.setup import Configuration
+from engine.daemon.term import Term
 from engine.errors import UserError
-from engine.store.heartbeats import DaemonState, Heartbeat, write_heartbeat
+from engine.store.backend import Lease
+from engine.store.failures import Deposed, StoreUnavailable
+from engine.store.heartbeats import SILENT_AFTER, DaemonState, Heartbeat, last_heartbeat
 from engine.workspace import Workspace
 
 log = structlog.get_logger()
 
-# Other commands write to the store without waking us, so we look this often regardless.
-_LONGEST_SLEEP_SECONDS = 5.0
-_HEARTBEAT_SECONDS = 1.0
-_ALARMS_AHEAD = 2
-_FIRST_AFTER_INTAKE = 30
-_RETRY_AFTER_FAULT = timedelta(seconds=30)
+_ASK_AGAIN_SECONDS = 1.0
+_LEADING, _STANDING_BY = "leading", "standing by"
 
 
 class Daemon:
     def __init__(self, workspace: Workspace, clock: Clock, until: datetime | None = None) -> None:
-        self._workspace = workspace
+        self._store = workspace.store
         self._clock = clock
         self._until = until
-        self._name = f"{socket.gethostname()}:{os.getpid()}"
-        # Unlike an Event, a SimpleQueue may be used from a signal handler.
-        self._wakings: SimpleQueue[None] = SimpleQueue()
-        self._stopping = False
-        self._faults: dict[str, str] = {}
-        self._reported_faults: dict[str, str] | None = None
-        self._last_beat = 0.0
-
-    def wake(self) -> None:
-        self._wakings.put(None)
-
-    def stop(self) -> None:
-        self._stopping = True
-        self.wake()
+        self._configuration = Configuration(workspace)
+        self._health = Health(self._configuration, clock)
+        self._pulse = Pulse(self._configuration, self._health.stalled)
+        self._role: str | None = None
+        self._has_started = False
+        self.controls = Controls()
+        self.alarms = Alarms(clock, self.controls.wake)
 
     def run(self) -> None:
-        with ExitStack() as stack:
-            stack.enter_context(only_daemon(self._workspace.root))
-            for number in (signal.SIGTERM, signal.SIGINT):
-                before = signal.signal(number, lambda *_: self.stop())
-                stack.callback(signal.signal, number, before)
-            self._station = self._open_station()
-            stack.callback(self._beat, DaemonState.STOPPED)
-            self._duties: list[Duty] = []
-            for duty_type in _duty_types():
-                self._duties.append(duty := duty_type(self._station))
-                stack.callback(duty.stop)
-            self._alarms = Alarms(self._clock, self.wake)
-            self._alarms.start()
-            stack.callback(self._alarms.stop)
-            log.info("daemon started", indices=len(self._station.catalog.indices))
-            self._loop()
+        with self.controls.on_signals(), self._pulse, self.alarms:
+            while not self.controls.stopping:
+                self._lead_or_stand_by()
+                if self._until and self._clock.now() >= self._until:
+                    self.controls.stop()
+                self.controls.sleep(_ASK_AGAIN_SECONDS)
+            systemd.notify("STOPPING=1")
+            if self._role == _STANDING_BY:
+                with suppress(StoreUnavailable):
+                    self._health.report_standby(DaemonState.STOPPED)
         log.info("daemon stopped")
 
-    def _open_station(self) -> Station:
-        with self._workspace.store.read() as db:
-            catalog = load_catalog(db, self._workspace.indices)
-        if catalog.problems and not catalog.indices:
-            raise UserError(*catalog.problems.values())
-        now = self._clock.now()
-        outbox = open_outbox(self._workspace)
-        return Station(self._workspace, self._clock, catalog, outbox, self.wake, now, now)
+    def _lead_or_stand_by(self) -> None:
+        self._pulse.begin("asking for the lead")
+        try:
+            if lease := self._store.take_lead(self._configuration.settings.lease_seconds):
+                self._lead(lease)
+            else:
+                self._stand_by()
+        except Deposed:
+            self._role = None
+            log.warning("lost the lead")
+        except StoreUnavailable as error:
+            self._health.database_failed(error)
 
-    def _loop(self) -> None:
-        while not self._stopping:
+    def _stand_by(self) -> None:
+        configuration = self._configuration
+        if self.controls.take_reload() and (fresh := configuration.read_again()):
+            configuration.adopt(fresh)
+        self._clock.step(configuration.settings.clock_settle_seconds)
+        # Better to end now, and be seen to, than when this daemon is needed.
+        self._store.require_current()
+        self._follow_the_leader()
+        self._health.report_standby(DaemonState.STANDBY)
+        self._become(_STANDING_BY)
+
+    def _lead(self, lease: Lease) -> None:
+        self._pulse.lease = lease
+        try:
+            self._require_fit_to_lead()
+            earlier = self._follow_the_leader() if self._role == _STANDING_BY else None
+            self._health.took_the_lead(earlier)
+            # Another leader may have reloaded settings that this daemon has not seen.
+            fresh = self._configuration.read_again() if self._has_started else None
+            term = Term(
+                self._store.fenced(lease),
+                self._configuration,
+                self._clock,
+                self._until,
+                self.controls,
+                self._health,
+                self._pulse,
+                self.alarms,
+            )
+            term.serve(fresh, self._begin_shift)
+        finally:
+            self._pulse.lease = None
+            lease.release()
             self._clock.work()
-            began = self._station.inputs_seen_at = self._clock.now()
-            for duty in self._duties:
-                self._attend(duty)
-            self._beat(DaemonState.RUNNING)
-            is_busy = any(duty.is_busy for duty in self._duties)
-            if self._until and began >= self._until:
-                return
-            moments = self._moments_after(began)
-            if moments and not is_busy:
-                self._clock.idle_until(moments[0].at)
-            self._alarms.set(moments)
-            self._sleep()
+            self.alarms.set([])
 
-    def _attend(self, duty: Duty) -> None:
-        name = type(duty).__name__
-        try:
-            duty.run()
-            self._faults.pop(name, None)
-        except Exception as error:
-            fault = f"{type(error).__name__}: {error}".splitlines()[0]
-            if self._faults.get(name) != fault:
-                log.exception("duty failed", duty=name)
-            self._faults[name] = fault
-            if duty.order < _FIRST_AFTER_INTAKE:
-                # What we failed to take in may have come on time.
-                self._station.inputs_seen_at = NEVER
+    def _require_fit_to_lead(self) -> None:
+        self._store.require_current()
 
-    def _moments_after(self, began: datetime) -> list[Moment]:
-        """From the start of this pass, so that a moment which passed during it is not lost."""
-        moments = [each for duty in self._duties for each in duty.moments(began)]
-        if self._until:
-            moments.append(Moment(self._until, "end of the rehearsal"))
-        if self._faults:
-            moments.append(Moment(began + _RETRY_AFTER_FAULT, "retry after a fault"))
-        by_time = {each.at: each for each in moments if each.at > began}
-        return sorted(by_time.values())[:_ALARMS_AHEAD]
+    def _begin_shift(self, catalog: Catalog) -> None:
+        if not self._has_started and catalog.problems and not catalog.indices:
+            raise UserError(*catalog.problems.values())
+        self._become(_LEADING)
 
-    def _sleep(self) -> None:
-        with suppress(Empty):
-            self._wakings.get(timeout=_LONGEST_SLEEP_SECONDS)
-            while True:
-                self._wakings.get_nowait()
+    def _follow_the_leader(self) -> Heartbeat | None:
+        with self._store.read() as db:
+            beat = last_heartbeat(db)
+        if beat and (age := datetime.now(UTC) - beat.real_at) < SILENT_AFTER:
+            self._clock.catch_up(beat.at + age)
+        return beat
 
-    def _beat(self, state: DaemonState) -> None:
-        is_routine = state is DaemonState.RUNNING and self._faults == self._reported_faults
-        if is_routine and time.monotonic() - self._last_beat < _HEARTBEAT_SECONDS:
-            return
-        started = self._station.watching_since
-        try:
-            with self._workspace.store.write(self._clock.now(), "heartbeat") as txn:
-                write_heartbeat(
-                    txn.db, Heartbeat(self._name, state, started, txn.at, datetime.now(UTC))
-                )
-                set_conditions(txn, "fault", map(_fault_alert, self._faults.items()))
-        except Exception as error:
-            log.error("cannot write to the database", error=str(error).splitlines()[0])
-        else:
-            self._last_beat, self._reported_faults = time.monotonic(), dict(self._faults)
-
-
-def _duty_types() -> list[type[Duty]]:
-    names = (each.name for each in pkgutil.iter_modules(duties.__path__))
-    found = [import_module(f"{duties.__name__}.{name}").DUTY for name in names]
-    return sorted(found, key=lambda duty: duty.order)
-
-
-def _fault_alert(fault: tuple[str, str]) -> Alert:
-    duty, cause = fault
-    message, remedy = f"{duty} is failing: {cause}", "see the daemon's log; it keeps trying"
-    return Alert(duty, AlertKind.DAEMON_FAULT, Severity.CRITICAL, message, remedy)
+    def _become(self, role: str) -> None:
+        if not self._has_started:
+            self._has_started = True
+            log.info("daemon started", daemon=self._health.name)
+        if role != self._role:
+            self._role = role
+            log.info(role)
+            systemd.notify("READY=1", f"STATUS={role}")

@@ -30,12 +30,15 @@ class Station:
     wake: Callable[[], None]
     """Safe from any thread."""
     watching_since: datetime
+    """The end of our last outage. A feed's silence at an earlier deadline proves nothing."""
     inputs_seen_at: datetime
     """All that had arrived by then is in the store. No later deadline counts as passed."""
 
 
 class Duty(ABC):
-    """Made at start-up, where bad settings raise UserError. A fault in `run` stops no other."""
+    """Made on taking the lead, and afresh after a reload or an outage. Bad settings raise
+    UserError then. A fault in `run` stops no other duty.
+    """
 
     order: int
     """Intake is 10 to 29, calculation 30 to 49, delivery 50 to 59 and alerting 60 up."""

@@ -22,6 +22,7 @@ class Calculation(Duty):
         self._planned_for: tuple[Catalog, date] | None = None
         self._plan: list[Moment] = []
         self._quiet: tuple[Catalog, int, datetime] | None = None
+        self._awaited_mark: tuple[int | None, ...] = ()
 
     def run(self) -> None:
         station = self.station
@@ -31,8 +32,11 @@ class Calculation(Duty):
             station.catalog, station.outbox, station.watching_since, station.inputs_seen_at
         )
         with station.workspace.store.write(station.clock.now(), "cycle", actor="daemon") as txn:
-            if catalog_mark(txn.db) != station.catalog.mark:
-                station.wake()  # a definition or a calendar changed a moment ago
+            if (mark := catalog_mark(txn.db)) != station.catalog.mark:
+                # A definition or a calendar has just changed. Ask once: reading it may be failing.
+                if mark != self._awaited_mark:
+                    self._awaited_mark = mark
+                    station.wake()
                 return
             progress = evening.advance(txn)
         if until := progress.quiet_until:

@@ -2,7 +2,8 @@
 
 from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.alerts.ledger import set_conditions
-from engine.cycle.catalog import catalog_mark, load_catalog, store_new_definitions
+from engine.cycle.catalog import catalog_mark, store_new_definitions
+from engine.daemon.catalogs import catalog_to_run
 from engine.daemon.duty import Duty
 
 
@@ -15,7 +16,7 @@ class Definitions(Duty):
             if catalog_mark(db) == station.catalog.mark:
                 return
         with workspace.store.write(station.clock.now(), "definitions") as txn:
-            catalog = load_catalog(txn.db, workspace.indices)
+            catalog = catalog_to_run(txn.db, workspace.indices, station.catalog.indices)
             store_new_definitions(txn, catalog)
             set_conditions(txn, "definition", (_alert(*each) for each in catalog.problems.items()))
         station.catalog = catalog

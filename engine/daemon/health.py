@@ -1,0 +1,163 @@
+"""What the daemon says about itself: its heartbeat and its faults, with a database or without."""
+
+import os
+import socket
+import threading
+from datetime import UTC, datetime
+
+import structlog
+
+from engine.alerts.alert import Alert, AlertKind, Severity
+from engine.alerts.ledger import raise_alerts, resolve_alerts, set_conditions
+from engine.daemon import systemd
+from engine.daemon.clock import Clock, Step, elapsed
+from engine.daemon.setup import Configuration
+from engine.daemon.shift import Shift
+from engine.errors import UserError
+from engine.store.database import Store
+from engine.store.failures import Deposed, StoreUnavailable
+from engine.store.heartbeats import DaemonState, Heartbeat, write_heartbeat, write_standby
+from engine.workspace import Workspace
+
+log = structlog.get_logger()
+
+_HEARTBEAT_SECONDS = 1.0
+_LOG_AGAIN_SECONDS = 30.0
+_SEND_AGAIN_SECONDS = 900.0
+_LONG_AGO = float("-inf")
+
+
+class Health:
+    def __init__(self, configuration: Configuration, clock: Clock) -> None:
+        self._configuration = configuration
+        self.name = f"{socket.gethostname()}:{os.getpid()}"
+        self._clock = clock
+        self._started_at = clock.now()
+        self._doubted_clock: Alert | None = None
+        self._stored_conditions: list[Alert] | None = None
+        self._events: list[Alert] = []
+        self._outage: tuple[datetime, str] | None = None
+        self._beat_at = self._logged_at = self._sent_at = _LONG_AGO
+
+    def took_the_lead(self, earlier: Heartbeat | None) -> None:
+        """`earlier` is the leader that this daemon stood by for."""
+        self._stored_conditions = None
+        if earlier and earlier.state is DaemonState.RUNNING and earlier.daemon != self.name:
+            message = f"{self.name} took over from {earlier.daemon}, which did not stop cleanly"
+            self._happened("takeover", message, "find out why, and start a standby again")
+
+    def was_frozen(self, seconds: float) -> None:
+        message = f"{self.name} did not run for {seconds:.0f} s, which counts as our outage"
+        self._happened("frozen", message, "find out what suspended the process or its machine")
+
+    def saw_clock(self, step: Step | None) -> None:
+        self._doubted_clock = None
+        if step is None:
+            return
+        direction = "forward" if step.size.total_seconds() > 0 else "back"
+        told = f"the clock of {self.name} stepped {direction} by {abs(step.size)}"
+        remedy = "check the machine's time and its time service"
+        if step.is_believed:
+            self._happened("clock", f"{told}, and the daemon now follows it", remedy)
+        else:
+            message = f"{told}; the daemon keeps its own time until the step has lasted"
+            self._doubted_clock = _fault("clock", message, remedy)
+
+    def stalled(self, cause: str) -> None:
+        """Safe from any thread. The loop hangs, perhaps with the database locked."""
+        log.error("daemon hangs", cause=cause)
+        remedy = "restart it; if the work is really that long, raise daemon.stall_seconds"
+        self._send(_fault("stall", f"{self.name} gives up the lead: {cause}", remedy))
+
+    def database_failed(self, error: StoreUnavailable) -> None:
+        now = elapsed()
+        self._outage = self._outage or (self._clock.now(), str(error))
+        if now - self._logged_at >= _LOG_AGAIN_SECONDS:
+            self._logged_at = now
+            log.error("database unavailable", error=str(error))
+            systemd.notify(f"STATUS=database unavailable: {error}")
+        if now - self._sent_at >= _SEND_AGAIN_SECONDS:
+            self._sent_at = now
+            remedy = "put the database right; the daemon keeps trying, and then catches up"
+            self._send(_fault("database", f"{self.name} can publish nothing: {error}", remedy))
+
+    def report(self, store: Store, state: DaemonState, shift: Shift) -> bool:
+        """The leader's heartbeat. Returns whether it changed an alert, which must now be sent."""
+        conditions = list(shift.faults.values())
+        if self._doubted_clock:
+            conditions.append(self._doubted_clock)
+        if refusal := self._configuration.refusal:
+            conditions.append(_bad_settings(refusal))
+        ended = None if shift.had_outage else self._outage
+        is_news = bool(conditions != self._stored_conditions or self._events or ended)
+        is_due = state is DaemonState.STOPPED or elapsed() - self._beat_at >= _HEARTBEAT_SECONDS
+        if not (is_news or is_due):
+            return False
+        try:
+            with store.write(self._clock.now(), "heartbeat") as txn:
+                write_heartbeat(txn.db, self._beat(state))
+                if is_news:
+                    set_conditions(txn, "fault", conditions)
+                    raise_alerts(txn, self._events)
+                if ended:
+                    raise_alerts(txn, [past := _past_outage(*ended)])
+                    resolve_alerts(txn, [past.key])
+        except Deposed:
+            raise
+        except StoreUnavailable as error:
+            self.database_failed(error)
+            return False
+        has_alerts = bool(conditions or self._stored_conditions or self._events or ended)
+        self._beat_at, self._stored_conditions, self._events = elapsed(), conditions, []
+        if ended:
+            self._database_is_back("leading")
+        return is_news and has_alerts
+
+    def report_standby(self, state: DaemonState) -> None:
+        with self._configuration.in_force.workspace.store.aside() as db:
+            write_standby(db, self._beat(state))
+        if self._outage:
+            self._database_is_back("standing by")
+
+    @property
+    def is_in_outage(self) -> bool:
+        return self._outage is not None
+
+    def _beat(self, state: DaemonState) -> Heartbeat:
+        return Heartbeat(self.name, state, self._started_at, self._clock.now(), datetime.now(UTC))
+
+    def _happened(self, what: str, message: str, remedy: str) -> None:
+        key = f"{what}:{self._clock.now().isoformat()}"
+        self._events.append(_fault(key, message, remedy, Severity.WARNING))
+
+    def _database_is_back(self, role: str) -> None:
+        log.info("database available again")
+        systemd.notify(f"STATUS={role}")
+        self._outage, self._logged_at, self._sent_at = None, _LONG_AGO, _LONG_AGO
+        message = f"{self.name} can use the database again"
+        self._send(_fault("database", message, "nothing", Severity.WARNING))
+
+    def _send(self, alert: Alert) -> None:
+        """Past the outbox, which is in the database."""
+        threading.Thread(
+            target=_send_directly, args=(self._configuration.in_force.workspace, alert), daemon=True
+        ).start()
+
+
+def _send_directly(workspace: Workspace, alert: Alert) -> None:
+    log.info("alert not stored", message=alert.message)
+
+
+def _fault(key: str, message: str, remedy: str, severity: Severity = Severity.CRITICAL) -> Alert:
+    return Alert(key, AlertKind.DAEMON_FAULT, severity, message, remedy)
+
+
+def _bad_settings(refusal: UserError) -> Alert:
+    message = f"{'; '.join(refusal.problems)}. The earlier settings stay in force"
+    remedy = "mend the file, then send the daemon SIGHUP"
+    return Alert("settings", AlertKind.BAD_SETTINGS, Severity.CRITICAL, message, remedy)
+
+
+def _past_outage(since: datetime, cause: str) -> Alert:
+    message = f"the database failed from {since:%Y-%m-%d %H:%M:%S} UTC until now: {cause}"
+    return _fault("database", message, "nothing: the daemon catches up", Severity.WARNING)

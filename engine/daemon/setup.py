@@ -1,0 +1,64 @@
+"""All that the daemon takes from closebell.toml, read at one moment."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import structlog
+from pydantic import Field
+
+from engine.delivery.outbox import Outbox, open_outbox
+from engine.errors import UserError
+from engine.workspace import Workspace
+from rules.rule import Settings
+
+log = structlog.get_logger()
+
+
+class DaemonSettings(Settings):
+    """The `[daemon]` table."""
+
+    lease_seconds: float = Field(default=15, ge=2, le=600)
+    """A daemon that does not run at all for this long has had an outage, and loses the lead."""
+    stall_seconds: float = Field(default=900, ge=10, le=86_400)
+    """One that spends this long on a single duty is taken to hang, and gives the lead up."""
+    clock_settle_seconds: float = Field(default=300, ge=0, le=86_400)
+    """A step of the machine's clock is believed only when it has lasted this long."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    workspace: Workspace
+    settings: DaemonSettings
+    outbox: Outbox
+
+    @classmethod
+    def of(cls, workspace: Workspace) -> Self:
+        return cls(workspace, workspace.section("daemon", DaemonSettings), open_outbox(workspace))
+
+
+class Configuration:
+    """The setup in force, which only a good one replaces."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.in_force = Setup.of(workspace)
+        self.refusal: UserError | None = None
+        """Why the file as last read is not in force."""
+
+    @property
+    def settings(self) -> DaemonSettings:
+        return self.in_force.settings
+
+    def read_again(self) -> Setup | None:
+        try:
+            return Setup.of(self.in_force.workspace.reloaded())
+        except UserError as refusal:
+            self.refuse(refusal)
+            return None
+
+    def adopt(self, setup: Setup) -> None:
+        self.in_force, self.refusal = setup, None
+        log.info("settings reloaded")
+
+    def refuse(self, refusal: UserError) -> None:
+        self.refusal = refusal
+        log.error("settings refused", problems=refusal.problems)

@@ -1,0 +1,128 @@
+"""A daemon's time as the leader: wake, let each duty do what is due, set the alarms, sleep."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from engine.cycle.catalog import Catalog
+from engine.daemon.alarms import Alarms
+from engine.daemon.catalogs import catalog_to_run
+from engine.daemon.clock import Clock
+from engine.daemon.controls import Controls
+from engine.daemon.duty import Moment, Station
+from engine.daemon.health import Health
+from engine.daemon.pulse import Pulse
+from engine.daemon.setup import Configuration, Setup
+from engine.daemon.shift import Shift
+from engine.errors import UserError
+from engine.store.database import Store
+from engine.store.heartbeats import DaemonState
+
+# Other commands write to the store without waking us, so we look this often regardless.
+_LONGEST_SLEEP_SECONDS = 5.0
+_ALARMS_AHEAD = 2
+_RETRY_AFTER_FAULT = timedelta(seconds=30)
+
+
+@dataclass
+class Term:
+    store: Store
+    """Fenced by the lease, so nothing left over from this term can write in the next."""
+    configuration: Configuration
+    clock: Clock
+    until: datetime | None
+    controls: Controls
+    health: Health
+    pulse: Pulse
+    alarms: Alarms
+
+    def serve(self, fresh: Setup | None, on_ready: Callable[[Catalog], None]) -> None:
+        """Until the daemon is stopped. `fresh` is tried in place of the setup in force."""
+        self.pulse.lost_seconds()  # all that came before is an outage already
+        watching_since = self.clock.now()
+        running: Collection[str] = ()
+        while True:
+            with self._open_shift(fresh, running, watching_since) as shift:
+                on_ready(shift.station.catalog)
+                fresh = self._work(shift)
+                self.pulse.begin("stopping the duties")
+            if self.controls.stopping:
+                self.health.report(self.store, DaemonState.STOPPED, shift)
+                return
+            running = shift.station.catalog.indices
+            is_unbroken = fresh is not None and not shift.was_blind
+            watching_since = shift.station.watching_since if is_unbroken else self.clock.now()
+
+    def _open_shift(
+        self, fresh: Setup | None, running: Collection[str], watching_since: datetime
+    ) -> Shift:
+        self.pulse.begin("starting the duties")
+        with self.store.read() as db:
+            catalog = catalog_to_run(db, self.configuration.in_force.workspace.indices, running)
+
+        def shift_under(setup: Setup) -> Shift:
+            workspace, wake = setup.workspace.on(self.store), self.controls.wake
+            station = Station(
+                workspace, self.clock, catalog, setup.outbox, wake, watching_since, self.clock.now()
+            )
+            return Shift(station, self.health.database_failed)
+
+        if fresh:
+            try:
+                shift = shift_under(fresh)
+            except UserError as refusal:
+                self.configuration.refuse(refusal)
+            else:
+                self.configuration.adopt(fresh)
+                return shift
+        return shift_under(self.configuration.in_force)
+
+    def _work(self, shift: Shift) -> Setup | None:
+        """Returns the new setup on a reload, and None on stopping or after an interruption."""
+        while not self.controls.stopping:
+            self.clock.work()
+            began = self.clock.now()
+            self.store.require_lead()
+            if self._was_interrupted():
+                return None
+            if self.controls.take_reload():
+                if fresh := self.configuration.read_again():
+                    return fresh
+                # The files in indices/ are read again all the same.
+                shift.station.catalog = replace(shift.station.catalog, mark=())
+            for name in shift.attend(began):
+                if self.controls.stopping:
+                    return None
+                self.pulse.begin(name)
+            self.pulse.begin("the heartbeat")
+            has_news = self.health.report(self.store, DaemonState.RUNNING, shift)
+            shift.was_blind |= self.health.is_in_outage
+            if self.until and began >= self.until:
+                self.controls.stop()
+            elif has_news:
+                self.controls.sleep(0.1)  # the next pass sends it
+            else:
+                self._rest(shift, began)
+        return None
+
+    def _was_interrupted(self) -> bool:
+        """Whether time has passed, or seems to have, with nobody watching for prices."""
+        step = self.clock.step(self.configuration.settings.clock_settle_seconds)
+        self.health.saw_clock(step)
+        if lost_seconds := self.pulse.lost_seconds():
+            self.health.was_frozen(lost_seconds)
+        return bool(lost_seconds) or (step is not None and step.is_believed)
+
+    def _rest(self, shift: Shift, began: datetime) -> None:
+        """Moments count from the start of the pass, so that none which fell within it is lost."""
+        moments, is_busy = shift.plans(began)
+        if self.until:
+            moments.append(Moment(self.until, "end of the rehearsal"))
+        if shift.faults or self.health.is_in_outage:
+            moments.append(Moment(began + _RETRY_AFTER_FAULT, "retry after a fault"))
+        by_time = {each.at: each for each in moments if each.at > began}
+        coming = sorted(by_time.values())[:_ALARMS_AHEAD]
+        if coming and not is_busy:
+            self.clock.idle_until(coming[0].at)
+        self.alarms.set(coming)
+        self.controls.sleep(_LONGEST_SLEEP_SECONDS)
