@@ -1,49 +1,55 @@
-"""Amends the reference data, unless that would put a stored day in the wrong."""
+"""Amendments to the calendars and expiries, and the stored days that they put in doubt."""
 
+import re
 from datetime import date
 
-from calendars import DayAmendment, ReferenceData
-from engine.cycle.catalog import stored_catalog
-from engine.cycle.index import Index
+from calendars import DayAmendment, ExpiryAmendment, Month, ReferenceData
+from engine.corrections.upshot import Doubt, ErrorKind, Upshot
+from engine.cycle.catalog import Catalog
+from engine.cycle.index import Index, Version
 from engine.errors import UserError
 from engine.store.amendments import Amendment, append_amendment
+from engine.store.encoding import to_json
 from engine.store.journal import Transaction
-from engine.store.outcomes import heads
 
 
-def amend_reference(txn: Transaction, amendment: Amendment) -> None:
-    catalog = stored_catalog(txn.db)
-    first = _first_day_changed(catalog.reference, amendment)
-    passed = [
-        name
-        for name, head in sorted(heads(txn.db).items())
-        if head.day >= first and _concerns(catalog.get(name), amendment)
-    ]
-    if passed:
-        raise UserError(
-            f"that would change days from {first}, already stored for {', '.join(passed)}"
-        )
-    append_amendment(txn, amendment)
-
-
-def _first_day_changed(reference: ReferenceData, amendment: Amendment) -> date:
+def take_amendment(txn: Transaction, amendment: Amendment, catalog: Catalog) -> Upshot:
     if isinstance(amendment, DayAmendment):
-        if reference.calendar(amendment.calendar).is_open(amendment.day) == amendment.is_open:
-            state = "open" if amendment.is_open else "closed"
-            raise UserError(f"{amendment.calendar} is already {state} on {amendment.day}")
-        return amendment.day
+        day, told = _check_day(catalog.reference, amendment)
+    else:
+        day, told = _check_expiry(catalog.reference, amendment)
+    append_amendment(txn, amendment)
+    # A rule may count back from a month's end or an expiry, so days before this one can change.
+    first = Month.of(day).plus(-1).day(1)
+    concerned = [index for index in catalog.indices.values() if _concerns(index, amendment)]
+    return Upshot(ErrorKind.INPUT, [told], [Doubt(index.id, first) for index in concerned])
+
+
+def _check_day(reference: ReferenceData, amendment: DayAmendment) -> tuple[date, str]:
+    name, day, is_open = amendment
+    state = "open" if is_open else "closed"
+    if reference.calendar(name).is_open(day) == is_open:
+        raise UserError(f"{name} is already {state} on {day}")
+    return day, f"{name} is {state} on {day}"
+
+
+def _check_expiry(reference: ReferenceData, amendment: ExpiryAmendment) -> tuple[date, str]:
     contract, day = amendment
     if not reference.exchange(contract.root).is_open(day):
         raise UserError(f"{reference.spec(contract.root).exchange} is closed on {day}")
     if not contract.delivery.plus(-3).day(1) <= day < contract.delivery.plus(1).day(1):
         raise UserError(f"{day} is too far from {contract}'s delivery month to be its expiry")
-    return reference.exchange(contract.root).after(min(day, reference.last_trading_day(contract)))
+    before = reference.last_trading_day(contract)
+    return min(day, before), f"the last trading day of {contract}: {before} -> {day}"
 
 
 def _concerns(index: Index, amendment: Amendment) -> bool:
     if isinstance(amendment, DayAmendment):
-        return any(
-            amendment.calendar in (*each.definition.calendars, *(x.name for x in each.exchanges))
-            for each in index.versions
-        )
+        return any(amendment.calendar in _calendars_of(each) for each in index.versions)
     return any(amendment.contract.root in each.rule.roots for each in index.versions)
+
+
+def _calendars_of(version: Version) -> set[str]:
+    """Its own, its exchanges', and any that its rule's settings name."""
+    named = re.findall(r'"([A-Z]+)"', to_json(version.resolved))
+    return {*named, *(each.name for each in version.exchanges)}

@@ -11,9 +11,11 @@ from engine.cycle.index import Index, Version
 from engine.cycle.market import Market
 from engine.cycle.view import View
 from engine.store.encoding import from_json, to_json
-from engine.store.outcomes import Outcome, Positions, Result
+from engine.store.outcomes import Inputs, Outcome, Positions, Result
 from rules.rule import Need
 from rules.step import Event, Hold, NotPosted, Posted
+
+_NOT_STARTED = to_json(None)
 
 
 class Close(NamedTuple):
@@ -25,8 +27,32 @@ class Close(NamedTuple):
 
 
 def stored_close(index: Index, outcome: Outcome) -> Close:
+    if outcome.state_json == _NOT_STARTED:
+        return Close(outcome, None)
     state_type: type[Any] = index.version(outcome.definition).rule.state_type
     return Close(outcome, from_json(outcome.state_json, state_type))
+
+
+def withdrawn(index: Index, day: date, previous: Close | None, revision: int) -> Close:
+    """A stored day that turned out to be no day of the index. The next follows on from the last."""
+    last = previous.outcome if previous else None
+    held = last.positions if last else Positions()
+    outcome = Outcome(
+        index.id,
+        day,
+        revision,
+        Result.WITHDRAWN,
+        None,
+        False,
+        "withdrawn: this is not a day of the index",
+        last.definition if last else index.version_on(day).id,
+        last.state_json if last else _NOT_STARTED,
+        to_json(Positions(held.units, held.prices)),
+        to_json(()),
+        None,
+        to_json(Inputs()),
+    )
+    return Close(outcome, previous.state if previous else None)
 
 
 def show_components(market: Market, indices: Iterable[Index]) -> None:
@@ -50,7 +76,8 @@ class Day:
     ) -> None:
         self.index = index
         self.day = day
-        self.previous = previous
+        # Days withdrawn from before the start date leave nothing to follow on from.
+        self.previous = previous if previous and previous.state is not None else None
         self.market = market
         self.version: Version = index.version_on(day)
         self.view = self.new_view(hidden)

@@ -31,7 +31,8 @@ class Phase(StrEnum):
 _DONE = {Phase.INDICATIVE, Phase.FINAL, Phase.STORED}
 
 TRANSITIONS: dict[Phase, set[Phase]] = {
-    Phase.WAITING: {Phase.WAITING, Phase.CHECKED, Phase.HELD, Phase.SUSPENDED},
+    # Straight to restated: a restatement found an index day that had been passed over.
+    Phase.WAITING: {Phase.WAITING, Phase.CHECKED, Phase.HELD, Phase.SUSPENDED, Phase.RESTATED},
     Phase.HELD: {Phase.WAITING, Phase.CHECKED, Phase.HELD, Phase.SUSPENDED},
     Phase.CHECKED: {Phase.CALCULATED, Phase.STEP_POSTPONED, Phase.NOT_POSTED},
     Phase.CALCULATED: {Phase.STEP_TAKEN, Phase.STEP_POSTPONED, *_DONE},

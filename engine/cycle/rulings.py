@@ -11,8 +11,9 @@ from sqlalchemy import Connection, select
 from calendars import Contract, Month
 from engine.store.encoding import from_json, to_json
 from engine.store.journal import Transaction
-from engine.store.tables import decisions
-from rules.market import RollOverride
+from engine.store.observations import Kind
+from engine.store.tables import decisions, observations
+from rules.market import Flag, RollOverride
 
 
 class DecisionKind(StrEnum):
@@ -22,13 +23,15 @@ class DecisionKind(StrEnum):
     """The subject is a contract, a root, an exchange or a series."""
     LIFT = "lift"
     MARK_WRONG = "mark_wrong"
-    """The subject is a contract or a series."""
+    """The subject is a contract or a series. It holds until `detail`'s `value` is replaced."""
     MARK_RIGHT = "mark_right"
     RELEASE = "release"
     """The subject is an index, here and below."""
     SUSPEND = "suspend"
     RESUME = "resume"
     TERMINATE = "terminate"
+    LET_STAND = "let_stand"
+    """A calculation error is not to be restated. It changes no calculation."""
     OVERRIDE_ROLL = "override_roll"
     """The subject is a root. `detail` has `month`, and `into` or `days` or both."""
 
@@ -69,7 +72,7 @@ class Rulings:
         return self._holds(index_id, day, DecisionKind.SUSPEND, DecisionKind.RESUME)
 
     def terminated(self, index_id: str, day: date) -> bool:
-        return self._holds(index_id, day, DecisionKind.TERMINATE)
+        return self._holds(index_id, day, DecisionKind.TERMINATE, DecisionKind.RESUME)
 
     def roll_override(self, index_id: str, root: str, month: Month) -> RollOverride | None:
         for each in reversed(self._made.get(root, ())):
@@ -89,21 +92,53 @@ class Rulings:
         return False
 
 
-def read_rulings(db: Connection, as_of: int | None = None) -> Rulings:
+class StoredDecision(NamedTuple):
+    decision: Decision
+    entry: int
+
+
+def read_decisions(db: Connection, as_of: int | None = None) -> list[StoredDecision]:
     query = select(decisions).order_by(decisions.c.id)
     if as_of is not None:
         query = query.where(decisions.c.entry <= as_of)
-    return Rulings(
-        Decision(
-            DecisionKind(row.kind),
-            row.subject,
-            date.fromisoformat(row.first_day),
-            date.fromisoformat(row.last_day) if row.last_day else None,
-            row.index_id,
-            from_json(row.detail, dict[str, Any]),
+    return [
+        StoredDecision(
+            Decision(
+                DecisionKind(row.kind),
+                row.subject,
+                date.fromisoformat(row.first_day),
+                date.fromisoformat(row.last_day) if row.last_day else None,
+                row.index_id,
+                from_json(row.detail, dict[str, Any]),
+            ),
+            row.entry,
         )
         for row in db.execute(query)
+    ]
+
+
+def read_rulings(db: Connection, as_of: int | None = None) -> Rulings:
+    made = read_decisions(db, as_of)
+    return Rulings(each.decision for each in made if not _is_overtaken(db, each, as_of))
+
+
+def _is_overtaken(db: Connection, stored: StoredDecision, as_of: int | None) -> bool:
+    """Whether a price marked wrong has since been corrected or determined."""
+    decision, c = stored.decision, observations.c
+    if decision.kind is not DecisionKind.MARK_WRONG or "value" not in decision.detail:
+        return False
+    name, _, item = decision.subject.partition(" ")
+    kind = Kind.SETTLEMENT if item else Kind.SERIES
+    query = select(c.value, c.flag).where(
+        c.name == name,
+        c.day == str(decision.first_day),
+        c.kind == kind.value,
+        c.item == item,
+        c.entry > stored.entry,
     )
+    later = db.execute(query if as_of is None else query.where(c.entry <= as_of)).all()
+    marked = float(decision.detail["value"])
+    return any(flag == Flag.DETERMINED or float(value) != marked for value, flag in later)
 
 
 def append_decision(txn: Transaction, decision: Decision) -> None:

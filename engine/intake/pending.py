@@ -35,13 +35,18 @@ class Correction(NamedTuple):
     touches: Mapping[str, date]
     """Each index that it would change, and the first such day."""
     id: int = 0
+    entry: int = 0
+    ruling: Ruling | None = None
 
 
 def read_corrections(db: Connection, *rulings: Ruling | None) -> list[Correction]:
-    """Those whose ruling is one of these. None is pending."""
-    ruled = correction_rulings.c
-    query = select(corrections, ruled.ruling).outerjoin(
-        correction_rulings, ruled.correction == corrections.c.id
+    """Those whose latest ruling is one of these. None is pending."""
+    ruled, later = correction_rulings.c, correction_rulings.alias().c
+    overruled = select(later.id).where(later.correction == ruled.correction, later.id > ruled.id)
+    query = (
+        select(corrections, ruled.ruling)
+        .outerjoin(correction_rulings, ruled.correction == corrections.c.id)
+        .where(~overruled.exists())
     )
     wanted = ruled.ruling.in_([each.value for each in rulings if each])
     query = query.where(wanted | ruled.ruling.is_(None) if None in rulings else wanted)
@@ -52,6 +57,8 @@ def read_corrections(db: Connection, *rulings: Ruling | None) -> list[Correction
             Nature(row.nature),
             from_json(row.touches, dict[str, date]),
             row.id,
+            row.entry,
+            Ruling(row.ruling) if row.ruling else None,
         )
         for row in db.execute(query.order_by(corrections.c.id))
     ]

@@ -1,13 +1,15 @@
 """Changing a calendar or an expiry without a release."""
 
+from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from engine.cli.common import DayArgument, Reason, open_workspace
+from engine.cli.common import DayArgument, Reason
+from engine.cli.proposals import Apply, Committee, decide
 
 if TYPE_CHECKING:
-    from engine.store.amendments import Amendment
+    from engine.corrections.proposal import CalendarChange
 
 app = typer.Typer()
 amend = typer.Typer(help="Change a calendar or an expiry in this workspace.", no_args_is_help=True)
@@ -17,19 +19,29 @@ CalendarName = Annotated[str, typer.Argument(metavar="CALENDAR")]
 
 
 @amend.command()
-def closed(context: typer.Context, name: CalendarName, day: DayArgument, reason: Reason) -> None:
+def closed(
+    context: typer.Context,
+    name: CalendarName,
+    day: DayArgument,
+    reason: Reason,
+    committee: Committee = "",
+    apply: Apply = False,
+) -> None:
     """Record an unscheduled closure."""
-    from calendars import DayAmendment
-
-    _record(context, DayAmendment(name.upper(), day, is_open=False), reason)
+    decide(context, _calendar_change(name, day, is_open=False), reason, committee, apply)
 
 
 @amend.command("open")
-def opened(context: typer.Context, name: CalendarName, day: DayArgument, reason: Reason) -> None:
+def opened(
+    context: typer.Context,
+    name: CalendarName,
+    day: DayArgument,
+    reason: Reason,
+    committee: Committee = "",
+    apply: Apply = False,
+) -> None:
     """Record that a day is open after all."""
-    from calendars import DayAmendment
-
-    _record(context, DayAmendment(name.upper(), day, is_open=True), reason)
+    decide(context, _calendar_change(name, day, is_open=True), reason, committee, apply)
 
 
 @amend.command()
@@ -39,16 +51,19 @@ def expiry(
     month: Annotated[str, typer.Argument(metavar="YYYY-MM")],
     day: DayArgument,
     reason: Reason,
+    committee: Committee = "",
+    apply: Apply = False,
 ) -> None:
     """Record a last trading day that is not the rule's."""
     from calendars import Contract, ExpiryAmendment, Month
+    from engine.corrections.proposal import ExpiryChange
 
-    _record(context, ExpiryAmendment(Contract.of(root.upper(), Month.parse(month)), day), reason)
+    amendment = ExpiryAmendment(Contract.of(root.upper(), Month.parse(month)), day)
+    decide(context, ExpiryChange(amendment), reason, committee, apply)
 
 
-def _record(context: typer.Context, amendment: "Amendment", reason: str) -> None:
-    from engine.corrections.amending import amend_reference
+def _calendar_change(name: str, day: date, *, is_open: bool) -> "CalendarChange":
+    from calendars import DayAmendment
+    from engine.corrections.proposal import CalendarChange
 
-    with open_workspace(context).write("amend", reason=reason) as txn:
-        amend_reference(txn, amendment)
-    typer.echo("Recorded.")
+    return CalendarChange(DayAmendment(name.upper(), day, is_open))

@@ -1,0 +1,153 @@
+"""Checks an operator's decision, records it, and says which stored days it puts in doubt."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from calendars import Contract, Month
+from engine.corrections.facts import doubts_about, stored_price
+from engine.corrections.upshot import Doubt, ErrorKind, Notice, Upshot
+from engine.cycle.catalog import Catalog
+from engine.cycle.index import Index
+from engine.cycle.rulings import Decision, DecisionKind, append_decision, read_rulings
+from engine.errors import UserError
+from engine.store.journal import Transaction
+
+
+def roll_override(
+    index_id: str, root: str, month: Month, into: Month | None, days: Sequence[date]
+) -> Decision:
+    """With neither `into` nor `days`, the month's roll goes back to the rulebook's."""
+    detail: dict[str, object] = {"month": str(month)}
+    if into:
+        detail["into"] = str(Contract.of(root, into))
+    if days:
+        detail["days"] = [str(day) for day in sorted(set(days))]
+    last = max([month.plus(1).day(1) - timedelta(1), *days])
+    return Decision(DecisionKind.OVERRIDE_ROLL, root, month.day(1), last, index_id, detail)
+
+
+def take_decision(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
+    if decision.last_day and decision.last_day < decision.first_day:
+        raise UserError(f"the last day, {decision.last_day}, is before the first")
+    match decision.kind:
+        case DecisionKind.DECLARE | DecisionKind.LIFT:
+            upshot = _on_a_market(txn, decision, catalog)
+        case DecisionKind.MARK_WRONG | DecisionKind.MARK_RIGHT:
+            decision, upshot = _on_a_price(txn, decision, catalog)
+        case DecisionKind.OVERRIDE_ROLL:
+            upshot = _on_a_roll(decision, catalog)
+        case _:
+            upshot = _on_an_index(txn, decision, catalog.get(decision.subject))
+    append_decision(txn, decision)
+    upshot.described.append(described_decision(decision))
+    return upshot
+
+
+def described_decision(decision: Decision) -> str:
+    kind, subject, first, last, index_id, detail = decision
+    if kind is DecisionKind.OVERRIDE_ROLL:
+        into = f" into {detail['into']}" if "into" in detail else ""
+        days = f" at the closes of {', '.join(detail['days'])}" if "days" in detail else ""
+        how = f"{into}{days}" or " as its rulebook has it"
+        return f"{index_id} makes its {detail['month']} roll of {subject}{how}"
+    when = f"on {first}" if first == last else f"from {first}" + (f" to {last}" if last else "")
+    return f"{subject} {_WORDS[kind]} {when}"
+
+
+_WORDS = {
+    DecisionKind.DECLARE: "is declared disrupted",
+    DecisionKind.LIFT: "is no longer declared disrupted",
+    DecisionKind.MARK_WRONG: "has a wrong price",
+    DecisionKind.MARK_RIGHT: "has the right price after all",
+    DecisionKind.RELEASE: "is released",
+    DecisionKind.SUSPEND: "is suspended",
+    DecisionKind.RESUME: "resumes",
+    DecisionKind.TERMINATE: "is terminated, and has no level",
+    DecisionKind.LET_STAND: "is not to be restated",
+}
+
+
+def _on_a_market(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
+    subject, reference = decision.subject, catalog.reference
+    exchanges = {reference.spec(root).exchange for root in reference.roots}
+    name = subject
+    if " " in subject:
+        reference.last_trading_day(contract := Contract.parse(subject))  # refuses one not listed
+        name = contract.root
+    concerned = [index.id for index in catalog.indices.values() if name in _markets_of(index)]
+    if not concerned and name not in {*reference.roots, *exchanges}:
+        raise UserError(
+            f"{subject} is not a contract (like 'CL 2020-05'), a root, a component that an index"
+            f" here reads, or an exchange ({', '.join(sorted(exchanges))})"
+        )
+    rulings = read_rulings(txn.db)
+    if decision.kind is DecisionKind.LIFT and not rulings.declared(subject, decision.first_day):
+        raise UserError(
+            f"no disruption of {subject} itself is declared on {decision.first_day}:"
+            " `closebell decisions` lists those that are"
+        )
+    upshot = Upshot(ErrorKind.INPUT, doubts=[Doubt(each, decision.first_day) for each in concerned])
+    if not concerned:
+        upshot.warnings.append(f"no index here uses {subject}")
+    return upshot
+
+
+def _markets_of(index: Index) -> set[str]:
+    names: set[str] = set()
+    for version in index.versions:
+        rule = version.rule
+        names.update(rule.roots, rule.series, rule.components, (x.name for x in version.exchanges))
+    return names
+
+
+def _on_a_price(txn: Transaction, decision: Decision, catalog: Catalog) -> tuple[Decision, Upshot]:
+    subject, day = decision.subject, decision.first_day
+    price = stored_price(txn.db, subject, day, catalog.reference)
+    if price is None:
+        raise UserError(f"{subject} has no price on {day}")
+    is_wrong = decision.kind is DecisionKind.MARK_WRONG
+    if read_rulings(txn.db).is_wrong(subject, day) == is_wrong:
+        raise UserError(f"{subject} on {day} is {'already' if is_wrong else 'not'} marked wrong")
+    decision = decision._replace(last_day=day, detail={"value": price.value})
+    return decision, Upshot(ErrorKind.INPUT, doubts=doubts_about(txn.db, price))
+
+
+def _on_a_roll(decision: Decision, catalog: Catalog) -> Upshot:
+    index, root = catalog.get(decision.index_id or ""), decision.subject
+    month = Month.parse(decision.detail["month"])
+    rule = index.version_on(month.plus(1).day(1) - timedelta(1)).rule
+    if root not in rule.roots:
+        raise UserError(f"{index.id} holds no {root}: its roots are {', '.join(rule.roots)}")
+    days = [date.fromisoformat(each) for each in decision.detail.get("days", ())]
+    for day in days:
+        if Month.of(day) not in (month, month.plus(1)):
+            raise UserError(f"{day} is too far from {month} to be a day of its roll")
+        if not rule.calendar.is_open(day):
+            raise UserError(f"{day} is not an index day of {index.id}")
+    if "into" in decision.detail:
+        into = Contract.parse(decision.detail["into"])
+        expiry = catalog.reference.last_trading_day(into)
+        if expiry <= max([month.plus(1).day(1), *days]):
+            raise UserError(f"{into} expires on {expiry}, too soon to be rolled into in {month}")
+    return Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, decision.first_day)])
+
+
+def _on_an_index(txn: Transaction, decision: Decision, index: Index) -> Upshot:
+    rulings, day = read_rulings(txn.db), decision.first_day
+    upshot = Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, day)])
+    if rulings.terminated(index.id, day - timedelta(1)):
+        raise UserError(
+            f"{index.id} was terminated before {day}. To undo that, resume it from the very day"
+            " of its termination"
+        )
+    if decision.kind is DecisionKind.RELEASE:
+        if not index.version_on(day).rule.calendar.is_open(day):
+            raise UserError(f"{day} is not an index day of {index.id}")
+        return upshot
+    is_stopped = rulings.suspended(index.id, day) or rulings.terminated(index.id, day)
+    if decision.kind is DecisionKind.RESUME and not is_stopped:
+        raise UserError(f"{index.id} is not suspended on {day}")
+    if decision.kind is DecisionKind.SUSPEND and is_stopped:
+        raise UserError(f"{index.id} is already suspended or terminated on {day}")
+    upshot.notices.append(Notice(index.id, day, described_decision(decision)))
+    return upshot

@@ -1,0 +1,214 @@
+"""Corrections to market data: from a file, from those pending, or determined by an operator."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from math import isfinite
+from pathlib import Path
+
+from sqlalchemy import Connection, select
+
+from calendars import Contract, ReferenceData
+from engine.corrections.proposal import CorrectedFile, DeterminedPrice, PendingCorrections
+from engine.corrections.upshot import Doubt, ErrorKind, Upshot
+from engine.errors import UserError
+from engine.intake.loading import append_file, append_observations, find_differences
+from engine.intake.pending import (
+    Correction,
+    Nature,
+    Ruling,
+    alert_on_pending,
+    append_corrections,
+    described,
+    read_corrections,
+    rule_on,
+)
+from engine.intake.reading import Batch, read_for
+from engine.intake.usage import Difference, days_touched, same_value
+from engine.store.journal import Transaction
+from engine.store.observations import Kind, Observation, first_observed, observations_between
+from engine.store.tables import journal
+from engine.workspace import Workspace
+from rules.market import Flag
+
+
+def corrected_file(workspace: Workspace, path: Path) -> tuple[CorrectedFile, list[str]]:
+    """The part of a file that is news, and the reader's warnings."""
+    batch = read_for(workspace, path)
+    with workspace.store.read() as db:
+        news = {each.new[:4] for each in find_differences(db, batch.observations)}
+        news |= {each.fact[:4] for each in read_corrections(db, None, Ruling.DECLINED)}
+    facts = [each for each in batch.observations if each[:4] in news]
+    return CorrectedFile(batch.name, batch.sha256, batch.source, facts), batch.warnings
+
+
+def pending_corrections(workspace: Workspace, ids: Sequence[int] = ()) -> PendingCorrections:
+    """Those named, or all that are pending now."""
+    with workspace.store.read() as db:
+        return PendingCorrections(ids or [each.id for each in read_corrections(db, None)])
+
+
+def take_file(txn: Transaction, file: CorrectedFile) -> Upshot:
+    differences = find_differences(txn.db, file.facts)
+    upshot = _weigh(txn, file.facts, differences)
+    if differences:
+        append_observations(txn, [each.new for each in differences], _append_file(txn, file))
+    return upshot
+
+
+def take_pending(txn: Transaction, pending: PendingCorrections) -> Upshot:
+    chosen = _chosen(txn.db, pending, None, Ruling.DECLINED)
+    latest = {each.fact[:4]: each for each in chosen}
+    facts = [each.fact for each in latest.values()]
+    differences = find_differences(txn.db, facts)
+    upshot = _weigh(txn, facts, differences)
+    for _, fact in differences:
+        append_observations(txn, [fact], latest[fact[:4]].file)
+    return upshot
+
+
+def take_determined(txn: Transaction, price: DeterminedPrice, reference: ReferenceData) -> Upshot:
+    try:
+        is_number = isfinite(float(price.value))
+    except ValueError:
+        is_number = False
+    if not is_number:
+        raise UserError(f"the price {price.value!r} is not a number")
+    kind, name, item = _source_of(txn.db, price.subject, price.day, reference)
+    fact = Observation(kind, name, item, str(price.day), price.value, Flag.DETERMINED.value)
+    if old := stored_price(txn.db, price.subject, price.day, reference):
+        fact = fact._replace(volume=old.volume, open_interest=old.open_interest)
+    upshot = _weigh(txn, [fact], [Difference(old, fact)])
+    # Even at the same value it may end a mark as wrong, so every read of the price is in doubt.
+    upshot.doubts += doubts_about(txn.db, fact)
+    append_observations(txn, [fact], None)
+    return upshot
+
+
+def decline_file(txn: Transaction, file: CorrectedFile) -> Upshot:
+    """Keeps what would change a stored day as declined corrections. The rest is not loaded."""
+    keys = {each[:4] for each in file.facts}
+    waiting = [each for each in read_corrections(txn.db, None) if each.fact[:4] in keys]
+    known = [each.fact for each in (*waiting, *read_corrections(txn.db, Ruling.DECLINED))]
+    differences = find_differences(txn.db, file.facts)
+    differences = [each for each in differences if not any(_agree(each.new, k) for k in known)]
+    if touched := days_touched(txn.db, differences):
+        file_id = _append_file(txn, file)
+        new = [
+            Correction(fact, file_id, Nature.CHANGED if old else Nature.LATE, touched[position])
+            for position, (old, fact) in enumerate(differences)
+            if position in touched
+        ]
+        append_observations(txn, [c.fact for c in new if c.nature is Nature.LATE], file_id)
+        ids = append_corrections(txn, new)
+        waiting += [each._replace(id=row) for each, row in zip(new, ids, strict=True)]
+    return _decline(txn, waiting)
+
+
+def decline_pending(txn: Transaction, pending: PendingCorrections) -> Upshot:
+    return _decline(txn, _chosen(txn.db, pending, None))
+
+
+def stored_price(
+    db: Connection, subject: str, day: date, reference: ReferenceData
+) -> Observation | None:
+    kind, name, item = _source_of(db, subject, day, reference)
+    versions = [
+        each for each in observations_between(db, kind, name, day, day) if each.item == item
+    ]
+    return versions[-1] if versions and versions[-1].flag != Flag.PRELIMINARY else None
+
+
+def doubts_about(db: Connection, fact: Observation) -> list[Doubt]:
+    """For a price that appears or vanishes: each index that looked for it, or for its flag."""
+    touched = days_touched(db, [Difference(None, fact._replace(flag=Flag.LIMIT.value))])
+    return [Doubt(*each) for each in touched.get(0, {}).items()]
+
+
+def _weigh(
+    txn: Transaction, facts: Sequence[Observation], differences: Sequence[Difference]
+) -> Upshot:
+    """Finds the days that these facts put in doubt, and rules on each correction about them."""
+    by_key = {each[:4]: each for each in facts}
+    changed = {each.new[:4] for each in differences}
+    applied, superseded, news = [], [], list(differences)
+    for each in read_corrections(txn.db, None, Ruling.DECLINED):
+        if (fact := by_key.get(each.fact[:4])) is None:
+            continue
+        if each.nature is Nature.LATE:
+            # It is in the market already, but the days that closed without it have not seen it.
+            news.append(Difference(None, fact))
+        if _agree(each.fact, fact):
+            applied.append(each)
+        elif each.nature is Nature.LATE or each.ruling is None:
+            superseded.append(each)
+    rule_on(txn, [each.id for each in applied], Ruling.APPLIED)
+    rule_on(txn, [each.id for each in superseded], Ruling.SUPERSEDED)
+    alert_on_pending(txn)
+
+    times = _times_of(txn.db, {each.entry for each in applied})
+    known_since = {each.fact[:4]: times[each.entry] for each in applied if each.ruling is None}
+    upshot = Upshot(ErrorKind.INPUT)
+    upshot.described += map(_described, differences)
+    upshot.described += [described(each) for each in applied if each.fact[:4] not in changed]
+    upshot.described += [f"set aside: {described(each)}" for each in superseded]
+    for position, touched in days_touched(txn.db, news).items():
+        since = known_since.get(news[position].new[:4])
+        upshot.doubts += [Doubt(index_id, day, since) for index_id, day in touched.items()]
+    return upshot
+
+
+def _decline(txn: Transaction, corrections: Sequence[Correction]) -> Upshot:
+    rule_on(txn, [each.id for each in corrections], Ruling.DECLINED)
+    alert_on_pending(txn)
+    return Upshot(ErrorKind.INPUT, [f"not to be restated: {described(c)}" for c in corrections])
+
+
+def _chosen(
+    db: Connection, pending: PendingCorrections, *rulings: Ruling | None
+) -> list[Correction]:
+    found = {each.id: each for each in read_corrections(db, *rulings)}
+    if gone := [str(each) for each in pending.ids if each not in found]:
+        raise UserError(
+            f"correction {', '.join(gone)} is not waiting: `closebell corrections` lists those"
+            " that are"
+        )
+    return [found[each] for each in sorted(set(pending.ids))]
+
+
+def _source_of(
+    db: Connection, subject: str, day: date, reference: ReferenceData
+) -> tuple[str, str, str]:
+    """The kind, name and item under which a contract's or a series' prices are stored."""
+    if " " not in subject:
+        if first_observed(db, Kind.SERIES.value, subject) is None:
+            raise UserError(
+                f"{subject} is not a series that has been loaded; write a contract like"
+                " 'CL 2020-05'"
+            )
+        return Kind.SERIES.value, subject, ""
+    contract = Contract.parse(subject)
+    reference.last_trading_day(contract)  # refuses one that is not listed
+    if not (exchange := reference.exchange(contract.root)).is_open(day):
+        raise UserError(f"{exchange.name} was closed on {day}, so {contract} has no price")
+    return Kind.SETTLEMENT.value, contract.root, str(contract.delivery)
+
+
+def _append_file(txn: Transaction, file: CorrectedFile) -> int:
+    return append_file(txn, Batch(file.name, file.sha256, source=file.source))
+
+
+def _agree(one: Observation, other: Observation) -> bool:
+    return one[:4] == other[:4] and one.flag == other.flag and same_value(one, other)
+
+
+def _times_of(db: Connection, entries: set[int]) -> dict[int, datetime]:
+    rows = db.execute(select(journal.c.id, journal.c.at).where(journal.c.id.in_(entries)))
+    return {entry: datetime.fromisoformat(at) for entry, at in rows}
+
+
+def _described(difference: Difference) -> str:
+    old, new = difference
+    before, after = (f"{each.value} {each.flag}".strip() if each else "none" for each in difference)
+    if old and _agree(old, new):
+        return f"{new.subject} on {new.day}: its volume or open interest changes"
+    return f"{new.subject} on {new.day}: {before} -> {after}"

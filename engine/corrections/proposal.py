@@ -1,0 +1,104 @@
+"""What an operator asks for. It can be stored, so that a second person approves that very thing."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from msgspec import Struct
+
+from calendars import DayAmendment, ExpiryAmendment
+from engine.cycle.rulings import Decision
+from engine.errors import UserError
+from engine.store.observations import Observation
+
+
+class CorrectedFile(Struct, frozen=True, tag=True):
+    name: str
+    sha256: str
+    source: str
+    facts: Sequence[Observation]
+
+
+class PendingCorrections(Struct, frozen=True, tag=True):
+    ids: Sequence[int]
+
+
+class DeterminedPrice(Struct, frozen=True, tag=True):
+    subject: str
+    day: date
+    value: str
+
+
+class CalculationError(Struct, frozen=True, tag=True):
+    """Calculate again from a day, with this release and this definition."""
+
+    index_id: str
+    first_day: date
+    written: Mapping[str, Any]
+
+
+class NewMethodology(Struct, frozen=True, tag=True):
+    index_id: str
+    first_day: date
+    written: Mapping[str, Any]
+
+
+class OperatorDecision(Struct, frozen=True, tag=True):
+    decision: Decision
+
+
+class CalendarChange(Struct, frozen=True, tag=True):
+    amendment: DayAmendment
+
+
+class ExpiryChange(Struct, frozen=True, tag=True):
+    amendment: ExpiryAmendment
+
+
+Change = (
+    CorrectedFile
+    | PendingCorrections
+    | DeterminedPrice
+    | CalculationError
+    | NewMethodology
+    | OperatorDecision
+    | CalendarChange
+    | ExpiryChange
+)
+
+
+class Proposal(Struct, frozen=True):
+    change: Change
+    reason: str
+    committee: str = ""
+    """The reference of the committee's decision, which lifts the rulebook's window."""
+    decline: bool = False
+    """Record that the error is known, and that history stands."""
+
+    def __post_init__(self) -> None:
+        if not self.reason.strip():
+            raise UserError("--reason must say why: it goes into the record")
+        if self.committee and not self.committee.strip():
+            raise UserError("--committee must give the reference of the committee's decision")
+
+    @property
+    def grounds(self) -> str:
+        """As the journal and subscribers have it."""
+        return f"{self.reason} (committee: {self.committee})" if self.committee else self.reason
+
+    @property
+    def action(self) -> str:
+        """As the journal names it."""
+        if self.decline:
+            return "decline"
+        match self.change:
+            case OperatorDecision(decision):
+                return decision.kind.value
+            case CalendarChange() | ExpiryChange():
+                return "amend"
+            case NewMethodology():
+                return "revise"
+            case DeterminedPrice():
+                return "determine"
+            case _:
+                return "restate"

@@ -1,0 +1,193 @@
+"""Calculates stored days again, each index after its components, and stores those that differ."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import structlog
+
+from engine.cycle.calculation import Close, Day, show_components, stored_close, withdrawn
+from engine.cycle.catalog import Catalog
+from engine.cycle.index import Index
+from engine.cycle.market import stored_market
+from engine.cycle.readiness import Waiting, require_inputs
+from engine.errors import UserError
+from engine.intake.pending import Correction, Nature, Ruling, read_corrections
+from engine.store.journal import Transaction
+from engine.store.outcomes import (
+    Outcome,
+    Result,
+    append_outcomes,
+    first_day_of,
+    heads,
+    outcome_before,
+    revisions_between,
+)
+from rules.step import Hold
+
+log = structlog.get_logger()
+
+
+class Revision(NamedTuple):
+    old: Outcome | None
+    """None for a day that had been passed over."""
+    new: Outcome
+    previous: Outcome | None
+
+
+@dataclass
+class Revised:
+    index: Index
+    revisions: list[Revision] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def recalculate(txn: Transaction, catalog: Catalog, doubted: Mapping[str, date]) -> list[Revised]:
+    """From each index's first day in doubt, or from the first change in one of its components."""
+    last_days = {name: head.day for name, head in heads(txn.db).items()}
+    if unrunnable := [catalog.problems[name] for name in doubted if name in catalog.problems]:
+        raise UserError(*unrunnable)
+    first_days = {
+        name: day for name, day in doubted.items() if name in last_days and day <= last_days[name]
+    }
+    if not first_days:
+        return []
+    run = _Run(txn, catalog, first_days, last_days)
+    changed_from: dict[str, date] = {}
+    found = []
+    for index in catalog.with_dependants(first_days):
+        starts = [first_days.get(index.id), *map(changed_from.get, index.components)]
+        first = min(filter(None, starts), default=None)
+        if first is None or index.id not in last_days or first > last_days[index.id]:
+            continue
+        revised = run.index(index, first, last_days[index.id])
+        if revised.revisions:
+            # Stored at once: this is where its dependants read it from.
+            append_outcomes(txn, (each.new for each in revised.revisions))
+            run.market.outcomes.pop(index.id, None)
+            changed_from[index.id] = revised.revisions[0].new.day
+            found.append(revised)
+    return found
+
+
+class _Run:
+    def __init__(
+        self,
+        txn: Transaction,
+        catalog: Catalog,
+        first_days: Mapping[str, date],
+        last_days: Mapping[str, date],
+    ) -> None:
+        self._txn = txn
+        first = min(max(day, first_day_of(txn.db, name) or day) for name, day in first_days.items())
+        last = max(last_days[name] for name in first_days)
+        self.market = stored_market(txn.db, catalog.reference, first - timedelta(7), last)
+        show_components(self.market, catalog.indices.values())
+        for name in last_days.keys() & catalog.indices.keys():
+            self.market.next_day_of[name] = catalog.indices[name].day_after(last_days[name])
+        unapplied = read_corrections(txn.db, None, Ruling.DECLINED)
+        self._late = [each for each in unapplied if each.nature is Nature.LATE]
+
+    def index(self, index: Index, first: date, last: date) -> Revised:
+        db = self._txn.db
+        stored: dict[date, Outcome] = {}
+        first_entries: dict[date, int] = {}
+        for each in revisions_between(db, index.id, first):
+            stored[each.day] = each
+            first_entries.setdefault(each.day, each.entry)
+        before = outcome_before(db, index.id, first)
+        previous = stored_close(index, before) if before else None
+        is_under_way = previous is not None and previous.state is not None
+        start = first if is_under_way else max(first, self._start(index, stored, last))
+        index_days = set(self._index_days(index, start, last))
+        late = [each for each in self._late if index.id in each.touches]
+
+        revised = Revised(index)
+        for day in sorted(index_days | stored.keys()):
+            old = stored.get(day)
+            number = old.revision + 1 if old else 1
+            if day in index_days:
+                hidden = _hidden(late, index.id, day, first_entries.get(day))
+                close = self._day(revised, day, previous, hidden, old, number)
+            else:
+                close = withdrawn(index, day, previous, number)
+            if old is None or not _is_same(old, close.outcome):
+                revised.revisions.append(Revision(old, close.outcome, before))
+            previous, before = close, close.outcome
+        return revised
+
+    def _start(self, index: Index, stored: Mapping[date, Outcome], last: date) -> date:
+        version = index.version_on(date.min)
+        start = version.definition.start_date
+        if start is None:
+            kept = (day for day, each in stored.items() if each.result is not Result.WITHDRAWN)
+            start = version.rule.calendar.on_or_after(min(kept, default=last))
+        if start > last or not version.rule.calendar.is_open(start):
+            raise UserError(f"{index.id} would be left with no first day: it starts on {start}")
+        if self.market.rulings.terminated(index.id, start):
+            raise UserError(f"{index.id} cannot end before it has a level: it starts on {start}")
+        return start
+
+    def _index_days(self, index: Index, first: date, last: date) -> Iterator[date]:
+        day = index.day_after(first - timedelta(1))
+        while day <= last and not self.market.rulings.terminated(index.id, day):
+            yield day
+            day = index.day_after(day)
+
+    def _day(
+        self,
+        revised: Revised,
+        on: date,
+        previous: Close | None,
+        hidden: Sequence[str],
+        old: Outcome | None,
+        revision: int,
+    ) -> Close:
+        index = revised.index
+        try:
+            day = Day(index, on, previous, self.market, hidden)
+            if old is None or old.result in (Result.WITHDRAWN, Result.SUSPENDED):
+                require_inputs(day, self._txn.at, None)  # it has never waited for its inputs
+            else:
+                self._require_components(day)
+            return day.calculate(revision)
+        except (Hold, Waiting) as why:
+            raise UserError(
+                f"{index.id} could not be calculated again on {on}: {why}",
+                "nothing was changed. Put that right in the same correction, or first; where a"
+                f" review is all that is asked, run `closebell release {index.id} {on}"
+                " --reason TEXT` first",
+            ) from None
+        except Exception as error:
+            log.exception("calculation failed", index=index.id, day=str(on))
+            raise UserError(
+                f"the calculation of {index.id} failed on {on}, and nothing was changed:"
+                f" {type(error).__name__}: {error}"
+            ) from error
+
+    def _require_components(self, day: Day) -> None:
+        for name in () if day.is_suspended else day.version.rule.components:
+            if self.market.rulings.terminated(name, day.day):
+                raise Hold(f"its component {name} has ended: substitute or remove it")
+            if self.market.next_day_of.get(name, date.min) <= day.day:
+                raise Hold(f"its component {name} has no history that far: backfill it")
+
+
+def _hidden(late: Sequence[Correction], index_id: str, day: date, entry: int | None) -> list[str]:
+    """The late values that the day first closed without, and that nobody has applied since."""
+    return [
+        each.fact.subject if each.fact.day == str(day) else f"{each.fact.subject}@{each.fact.day}"
+        for each in late
+        if entry is not None and entry < each.entry and each.touches[index_id] <= day
+    ]
+
+
+def _is_same(old: Outcome, new: Outcome) -> bool:
+    if old._replace(revision=new.revision, inputs_json=new.inputs_json, entry=0) != new:
+        return False
+    if old.inputs_json == new.inputs_json:
+        return True
+    # What is hidden depends on what has come since, and is no difference in itself.
+    before, after = old.inputs, new.inputs
+    return (before.today, before.spans) == (after.today, after.spans)

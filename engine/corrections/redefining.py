@@ -1,0 +1,111 @@
+"""A new version of a running index's definition: a new methodology, or a mistake put right."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from engine.corrections.decisions import described_decision
+from engine.corrections.proposal import CalculationError, NewMethodology
+from engine.corrections.upshot import Doubt, ErrorKind, Notice, Upshot
+from engine.cycle.catalog import (
+    Catalog,
+    definition_row,
+    load_catalog,
+    store_new_definitions,
+    stored_catalog,
+    version_from_file,
+)
+from engine.cycle.index import Index, Version
+from engine.cycle.rulings import Decision, DecisionKind, append_decision
+from engine.errors import UserError
+from engine.store.journal import Transaction
+from engine.store.outcomes import first_day_of, outcome_before
+from engine.store.tables import definitions
+from engine.workspace import Workspace, read_toml
+
+
+def as_written(workspace: Workspace, index_id: str) -> Mapping[str, Any]:
+    """The index's file as it is now or, for a component that has none, what was stored."""
+    with workspace.store.read() as db:
+        if first_day_of(db, index_id) is None:
+            load_catalog(db, workspace.indices).get(index_id)  # refuses an unknown one
+            raise UserError(f"{index_id} has no history yet, so an edit to its file is enough")
+        path = workspace.indices / f"{index_id}.toml"
+        written = read_toml(path) if path.exists() else stored_catalog(db).written[index_id]
+    plain: Mapping[str, Any] = msgspec.to_builtins(written)
+    return plain
+
+
+def take_definition(
+    txn: Transaction, change: CalculationError | NewMethodology, catalog: Catalog, folder: Path
+) -> Upshot:
+    index, day = catalog.get(change.index_id), change.first_day
+    path = folder / f"{index.id}.toml"
+    version = version_from_file(change.written, catalog.reference, path)
+    upshot = Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, day)])
+    if isinstance(change, NewMethodology):
+        if version.resolved == index.latest.resolved == index.version_on(day).resolved:
+            raise UserError(f"{path} says what is already in force on {day}: edit it first")
+        upshot.described.append(f"{index.id} has a new methodology from {day}")
+        upshot.notices.append(Notice(index.id, day, upshot.described[0]))
+    else:
+        if (head := outcome_before(txn.db, index.id)) and head.day < day:
+            raise UserError(
+                f"{index.id} is calculated only to {head.day}. For a change from {day}, run"
+                f" `closebell revise {index.id} --effective {day} --reason TEXT`"
+            )
+        upshot.described.append(f"{index.id} is calculated again from {day}")
+        if version.resolved == index.latest.resolved:
+            return upshot
+
+    is_from_the_start = day <= (first_day_of(txn.db, index.id) or day)
+    version = replace(version, effective=None if is_from_the_start else day)
+    _require_continuity(index, version, path)
+    upshot.described += _differences(index.version_on(day).resolved, version.resolved)
+    upshot.warnings += [
+        f"this replaces the version of {index.id} that is effective from {each.effective}"
+        for each in index.versions
+        if each.effective and each.effective > day and index.version_on(each.effective) is each
+    ]
+    if is_from_the_start:
+        upshot.doubts = [Doubt(index.id, date.min)]
+    txn.append(definitions, [definition_row(index.id, version, change.written)])
+    # It may hold components that are new to the record.
+    after = load_catalog(txn.db, folder)
+    if index.id not in after.indices:
+        raise UserError(after.problems[index.id])
+    if index.id in after.problems and path.exists():
+        raise UserError(f"{path} has changed since this was proposed")
+    store_new_definitions(txn, after)
+    return upshot
+
+
+def decline_recalculation(txn: Transaction, error: CalculationError) -> Upshot:
+    decision = Decision(DecisionKind.LET_STAND, error.index_id, error.first_day)
+    append_decision(txn, decision)
+    return Upshot(ErrorKind.CALCULATION, [described_decision(decision)])
+
+
+def _require_continuity(index: Index, version: Version, path: Path) -> None:
+    if version.effective is None:
+        return
+    old, new = index.latest.definition, version.definition
+    for key in ("family", "start_date", "start_level"):
+        if getattr(old, key) != getattr(new, key):
+            raise UserError(
+                f"{path}: {key} cannot change part of the way through. Restate from the first day,"
+                " or make a new index"
+            )
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any], table: str = "") -> Iterator[str]:
+    for key in {**old, **new}:
+        before, after = old.get(key, "unset"), new.get(key, "unset")
+        if isinstance(before, dict) and isinstance(after, dict):
+            yield from _differences(before, after, f"{table}{key}.")
+        elif before != after:
+            yield f"{table}{key}: {before} -> {after}"

@@ -1,0 +1,139 @@
+"""Works out what subscribers must be told of an index's revisions, and moves each day's phase."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import Connection, select
+
+from engine.corrections.effect import DayEffect, are_close, is_close, notes_on
+from engine.corrections.recalculation import Revised, Revision
+from engine.corrections.upshot import Notice
+from engine.cycle.history import phases_between
+from engine.cycle.index import Index
+from engine.cycle.phases import Move, Path, Phase, record_paths
+from engine.delivery.announcements import Announcement, published_level
+from engine.delivery.outbox import Outbox
+from engine.store.journal import Transaction
+from engine.store.outcomes import Outcome, outcome_before
+from engine.store.tables import journal, publications
+from publishers.publication import Change, Kind, Publication, Status
+
+_OF_A_DAY = publications.c.kind.in_([Kind.LEVEL.value, Kind.NOT_POSTED.value])
+
+
+@dataclass(frozen=True)
+class Reissued:
+    days: list[DayEffect]
+    published_at: dict[date, datetime]
+    """When each day that is sent as restated was first published, or should have been."""
+
+
+def reissue(
+    txn: Transaction, outbox: Outbox, before: Index, revised: Revised, grounds: str
+) -> Reissued:
+    """`before` is the index as it was defined until this transaction."""
+    index = revised.index
+    first, last = revised.revisions[0].new.day, revised.revisions[-1].new.day
+    phases = phases_between(txn.db, index.id, first, last)
+    first_published = _first_publications(txn.db, index.id, first)
+    reissued = Reissued([], {})
+    paths, announcements, changes = [], [], []
+    for revision in revised.revisions:
+        old, new, previous = revision
+        day, phase = new.day, phases.get(new.day, Phase.WAITING)
+        notes = list(notes_on(old, new))
+        reads_the_same = old is not None and _reads_the_same(before, old, index, new)
+        if old and reads_the_same and not notes and is_close(old.level, new.level):
+            continue
+        is_public = day in first_published if old else _has_published(txn.db, index.id, day)
+        status = None
+        if is_public and not reads_the_same:
+            is_open = phase is Phase.INDICATIVE and _is_still_open(before, revision, txn.at)
+            status = Status.INDICATIVE if is_open else Status.RESTATED
+            sent = outbox.announcer.day(index, new, previous, status, txn.at)
+            announcements.append(Announcement(sent.publication))
+        if status is Status.RESTATED:
+            old_level = published_level(before, old) if old else None
+            changes.append(Change(day, old_level, published_level(index, new)))
+            due = before.version_on(day).cutoff_at(day)
+            reissued.published_at[day] = first_published.get(day, due)
+        if status or not is_public:
+            to = Phase.INDICATIVE if status is Status.INDICATIVE else Phase.RESTATED
+            paths.append(Path(index.id, day, phase, [Move(to, grounds)]))
+        reissued.days.append(DayEffect(day, old.level if old else None, new.level, notes, status))
+    record_paths(txn, paths)
+    if changes:
+        notice = Notice(index.id, changes[0].day, grounds)
+        announcements.append(_announcement(txn, outbox, index, notice, changes))
+    outbox.enqueue(txn, announcements)
+    return reissued
+
+
+def give_notice(
+    txn: Transaction, outbox: Outbox, index: Index, notice: Notice, grounds: str
+) -> None:
+    """Unless it is only about history that nobody was sent."""
+    head = outcome_before(txn.db, index.id)
+    is_ahead = index.latest.definition.publish and (head is None or head.day < notice.day)
+    if is_ahead or _has_published(txn.db, index.id, date.max):
+        notice = notice._replace(text=f"{notice.text}: {grounds}")
+        outbox.enqueue(txn, [_announcement(txn, outbox, index, notice)])
+
+
+def _announcement(
+    txn: Transaction, outbox: Outbox, index: Index, notice: Notice, changes: Sequence[Change] = ()
+) -> Announcement:
+    kind = Kind.CORRECTION if changes else Kind.NOTICE
+    definition = index.version_on(notice.day).definition
+    # The journal entry tells it from every other notice about the same day.
+    publication = Publication(
+        id=f"{index.id}_{notice.day}_n{txn.entry}_{kind.value}",
+        kind=kind,
+        index=index.id,
+        name=definition.name or index.id,
+        day=notice.day,
+        revision=txn.entry,
+        status=Status.RESTATED if changes else Status.FINAL,
+        issued_at=txn.at,
+        proxy=definition.proxy,
+        synthetic=outbox.announcer.synthetic,
+        rehearsal=outbox.announcer.rehearsal,
+        reason=notice.text,
+        changes=tuple(changes),
+    )
+    return Announcement(publication)
+
+
+def _reads_the_same(before: Index, old: Outcome, index: Index, new: Outcome) -> bool:
+    """Whether a subscriber would see no difference."""
+    was, now = old.positions, new.positions
+    return (
+        published_level(before, old) == published_level(index, new)
+        and (old.interim, old.reason, old.events_json) == (new.interim, new.reason, new.events_json)
+        and are_close(was.units, now.units)
+        and are_close(was.prices, now.prices)
+    )
+
+
+def _is_still_open(index: Index, revision: Revision, now: datetime) -> bool:
+    """Taking a level away is never a routine update, and nor is a change after its final time."""
+    final_at = index.version_on(revision.new.day).final_at(revision.new.day)
+    return revision.new.level is not None and final_at is not None and now < final_at
+
+
+def _first_publications(db: Connection, index_id: str, first: date) -> dict[date, datetime]:
+    c = publications.c
+    query = (
+        select(c.day, journal.c.at)
+        .join(journal, journal.c.id == c.entry)
+        .where(c.index_id == index_id, c.day >= str(first), _OF_A_DAY)
+        .order_by(c.id.desc())
+    )
+    return {date.fromisoformat(day): datetime.fromisoformat(at) for day, at in db.execute(query)}
+
+
+def _has_published(db: Connection, index_id: str, by: date) -> bool:
+    c = publications.c
+    query = select(c.id).where(c.index_id == index_id, c.day <= str(by), _OF_A_DAY)
+    return db.scalar(query.limit(1)) is not None

@@ -1,0 +1,144 @@
+"""Carries a proposal out in one transaction. A preview is that same transaction, undone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import date, datetime
+from typing import assert_never
+
+from engine.corrections import facts
+from engine.corrections import proposal as kinds
+from engine.corrections.amending import take_amendment
+from engine.corrections.decisions import take_decision
+from engine.corrections.effect import Effect, IndexEffect
+from engine.corrections.logbook import write_logbook
+from engine.corrections.proposal import Proposal
+from engine.corrections.recalculation import recalculate
+from engine.corrections.redefining import decline_recalculation, take_definition
+from engine.corrections.reissue import give_notice, reissue
+from engine.corrections.upshot import Doubt, ErrorKind, Upshot
+from engine.corrections.windows import outside_window
+from engine.cycle.catalog import Catalog, load_catalog, store_new_definitions, stored_catalog
+from engine.cycle.index import Index
+from engine.delivery.outbox import Outbox, open_outbox
+from engine.errors import UserError
+from engine.store.journal import Transaction
+from engine.workspace import Workspace
+from publishers.publication import Status
+
+
+class Undo(Exception):
+    """Raised within `undoable` to leave the record as it was."""
+
+
+@contextmanager
+def undoable(
+    workspace: Workspace, proposal: Proposal, actor: str | None = None, at: datetime | None = None
+) -> Iterator[Transaction]:
+    store, when = workspace.store, at or workspace.now()
+    with (
+        suppress(Undo),
+        store.write(when, proposal.action, actor=actor, reason=proposal.grounds) as txn,
+    ):
+        yield txn
+
+
+def preview(workspace: Workspace, proposal: Proposal) -> Effect:
+    outbox = open_outbox(workspace)
+    with undoable(workspace, proposal) as txn:
+        effect = carry_out(txn, workspace, outbox, proposal, txn.at)
+        raise Undo
+    return effect
+
+
+def carry_out(
+    txn: Transaction, workspace: Workspace, outbox: Outbox, proposal: Proposal, asked_at: datetime
+) -> Effect:
+    """Does all of it, window or no window. Whether to commit is for the caller to say."""
+    # A decision may be about an index that has not been calculated yet.
+    store_new_definitions(txn, load_catalog(txn.db, workspace.indices))
+    before = stored_catalog(txn.db)
+    change = proposal.change
+    upshot = _decline(txn, change) if proposal.decline else _take(txn, workspace, change, before)
+    write_logbook(txn, upshot.described)
+    after = stored_catalog(txn.db)
+
+    doubted: dict[str, date] = {}
+    for index_id, day, _ in upshot.doubts:
+        doubted[index_id] = min(day, doubted.get(index_id, day))
+    effects, warnings = [], list(upshot.warnings)
+    for revised in recalculate(txn, after, doubted):
+        was = before.get(revised.index.id)
+        reissued = reissue(txn, outbox, was, revised, proposal.grounds)
+        reached = {each.id for each in after.with_components([was.id])}
+        doubts = [each for each in upshot.doubts if each.index_id in reached]
+        missed = _missed_window(was, upshot.kind, doubts, reissued.published_at, asked_at)
+        effects.append(IndexEffect(was.id, reissued.days, len(revised.revisions), missed))
+        warnings += revised.warnings
+    for notice in upshot.notices:
+        give_notice(txn, outbox, after.get(notice.index_id), notice, proposal.grounds)
+    is_data = isinstance(change, kinds.CorrectedFile | kinds.PendingCorrections)
+    return Effect(upshot.described, effects, warnings, is_data and _is_routine(effects))
+
+
+def require_window(proposal: Proposal, effect: Effect) -> None:
+    missed = [f"{e.index_id}: {e.outside_window}" for e in effect.indices if e.outside_window]
+    if missed and not proposal.committee:
+        way_on = "nothing was changed. Give the committee's decision with --committee REF"
+        if proposal.action == "restate":
+            way_on += ", or record with --decline that history stands"
+        raise UserError(*missed, way_on)
+
+
+def _take(txn: Transaction, workspace: Workspace, change: kinds.Change, catalog: Catalog) -> Upshot:
+    match change:
+        case kinds.CorrectedFile():
+            return facts.take_file(txn, change)
+        case kinds.PendingCorrections():
+            return facts.take_pending(txn, change)
+        case kinds.DeterminedPrice():
+            return facts.take_determined(txn, change, catalog.reference)
+        case kinds.CalculationError() | kinds.NewMethodology():
+            return take_definition(txn, change, catalog, workspace.indices)
+        case kinds.OperatorDecision():
+            return take_decision(txn, change.decision, catalog)
+        case kinds.CalendarChange() | kinds.ExpiryChange():
+            return take_amendment(txn, change.amendment, catalog)
+        case _:
+            assert_never(change)
+
+
+def _decline(txn: Transaction, change: kinds.Change) -> Upshot:
+    match change:
+        case kinds.CorrectedFile():
+            return facts.decline_file(txn, change)
+        case kinds.PendingCorrections():
+            return facts.decline_pending(txn, change)
+        case kinds.CalculationError():
+            return decline_recalculation(txn, change)
+        case _:
+            raise UserError("only a restatement can be declined")
+
+
+def _missed_window(
+    index: Index,
+    kind: ErrorKind,
+    doubts: Sequence[Doubt],
+    published_at: Mapping[date, datetime],
+    asked_at: datetime,
+) -> str:
+    """Each error is held against the first restated level that it can have reached."""
+    for first, known_at in sorted({(d.first_day, d.known_since or asked_at) for d in doubts}):
+        if day := next((each for each in published_at if each >= first), None):
+            version, known_at = index.version_on(day), min(known_at, asked_at)
+            if missed := outside_window(version, kind, day, published_at[day], known_at):
+                return missed
+    return ""
+
+
+def _is_routine(effects: Sequence[IndexEffect]) -> bool:
+    """Unpublished days, such as a component's, may change too, but none from before."""
+    days = [day for each in effects for day in each.days]
+    indicative = [each.day for each in days if each.sent_as is Status.INDICATIVE]
+    return bool(indicative) and all(
+        each.sent_as is not Status.RESTATED and each.day >= min(indicative) for each in days
+    )
