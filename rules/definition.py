@@ -109,8 +109,10 @@ class Checks(Settings):
     """Limits past which a day is held for review before it is published. Unset is unchecked."""
 
     max_price_move: float | None = Field(default=None, gt=0)
+    """Up or down, as a fraction of the last close's: 0.5 is 50%."""
     max_level_move: float | None = Field(default=None, gt=0)
-    stale_days: int | None = Field(default=None, ge=1)
+    stale_days: int | None = Field(default=None, ge=1, le=250)
+    """A price is stale when it has repeated itself on this many days running."""
     hundredfold: bool = True
 
 

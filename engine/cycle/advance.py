@@ -1,6 +1,6 @@
 """Takes indices through whatever days are due, and records what became of each."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -28,6 +28,8 @@ class Done:
     index: Index
     close: Close
     previous: Outcome | None
+    doubts: Sequence[str] = ()
+    """The checks that it failed, and went ahead despite."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Pace:
     now: datetime
     is_due: Callable[[Index, date], bool]
     watching_since: datetime | None = None
-    review: Callable[[Day, Close], None] = lambda day, close: None
-    """Sees each day before it is kept, and may raise `Hold`."""
+    review: Callable[[Day, Close], Sequence[str]] = lambda day, close: ()
+    """Sees each day before it is kept. It returns its doubts, or raises `Hold`."""
 
 
 @dataclass
@@ -47,6 +49,13 @@ class Progress:
     blocked: list[Blocked] = field(default_factory=list)
     quiet_until: datetime | None = None
     """Unless the record changes, another live pass before then would find nothing to do."""
+
+    def take(self, days: Iterable[Done | Blocked]) -> None:
+        for each in days:
+            if isinstance(each, Done):
+                self.done.append(each)
+            else:
+                self.blocked.append(each)
 
 
 def advance(
@@ -66,11 +75,13 @@ def advance(
             calculation = Day(index, day, previous, market)
             require_inputs(calculation, pace.now, pace.watching_since)
             close = calculation.calculate()
-            pace.review(calculation, close)
+            doubts = pace.review(calculation, close)
             if is_component:
                 market.add_outcome(close.outcome)
-            yield Done(index, close, previous.outcome if previous else None)
-            previous, day = close, index.day_after(day)
+            yield Done(index, close, previous.outcome if previous else None, doubts)
+            # Should the calendar end here, the day that is done must not be the one held.
+            previous, day = close, None
+            day = index.day_after(close.outcome.day)
     except (Waiting, Hold) as why:
         yield Blocked(index, day, why)
     except Exception as error:
@@ -128,7 +139,9 @@ def _moves(done: Done, ending: Callable[[Done], Move]) -> list[Move]:
 
     moves = [Move(Phase.CHECKED, told(EventKind.DISRUPTION) or "no disruption")]
     if outcome.result is Result.POSTED:
-        moves.append(Move(Phase.CALCULATED, "on last available values" if outcome.interim else ""))
+        notes = ["on last available values"] * outcome.interim
+        notes += (f"failed a check: {each}" for each in done.doubts)
+        moves.append(Move(Phase.CALCULATED, "; ".join(notes)))
     moves += [Move(phase, cause) for phase, kinds in _STEPS.items() if (cause := told(*kinds))]
     if outcome.result is Result.POSTED:
         return [*moves, ending(done)]

@@ -1,23 +1,30 @@
 """Calculates and stores history. It delivers nothing."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from itertools import islice
 
 from sqlalchemy import Connection
 
-from engine.cycle.advance import Done, Pace, Progress, advance, close_abandoned_days, record
-from engine.cycle.calculation import show_components
-from engine.cycle.catalog import load_catalog, store_new_definitions
+from engine.cycle.advance import Done, Progress, close_abandoned_days, record
+from engine.cycle.catalog import Catalog, load_catalog, store_new_definitions
+from engine.cycle.checks import is_held_by_checks
+from engine.cycle.history import BACKFILL
 from engine.cycle.index import Index
-from engine.cycle.market import Market, StoreSource
-from engine.cycle.phases import Move, Phase
+from engine.cycle.market import StoreSource
+from engine.cycle.parcel import Calculated, Parcel, Returned, calculate_parcel, pack
+from engine.cycle.phases import Move, Phase, read_open_days
 from engine.cycle.readiness import Blocked
-from engine.cycle.rulings import read_rulings
+from engine.cycle.stretch import Bounds, open_market
+from engine.cycle.workers import Crew
 from engine.errors import UserError
+from engine.store.extract import Feed
 from engine.store.heartbeats import last_heartbeat
-from engine.store.outcomes import heads, outcome_before
+from engine.store.journal import Transaction
+from engine.store.outcomes import Outcome, outcome_before
 from engine.workspace import Workspace
 
 # Each commit keeps what is done, and gives a running daemon its turn at the database.
@@ -30,100 +37,200 @@ class Report:
     index_id: str
     posted: int = 0
     not_posted: int = 0
+    first_day: date | None = None
+    """The first that this run stored."""
     last_day: date | None = None
     blocked: Blocked | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def add(self, progress: Progress, head: Outcome | None) -> None:
+        self.last_day = head.day if head else None
+        self.blocked = progress.blocked[0] if progress.blocked else None
+        for done in progress.done:
+            outcome = done.close.outcome
+            self.first_day, self.last_day = self.first_day or outcome.day, outcome.day
+            self.posted += outcome.level is not None
+            self.not_posted += outcome.level is None
+            self.warnings += (f"{self.index_id} on {outcome.day}: {each}" for each in done.doubts)
+
+    def part_done(self, to: date) -> float:
+        if self.first_day is None or self.last_day is None or self.last_day >= to:
+            return 1.0
+        return (self.last_day - self.first_day) / (to - self.first_day)
 
 
 def backfill(
     workspace: Workspace,
     index_ids: Sequence[str],
     to: date,
-    on_progress: Callable[[Report], None] = lambda report: None,
+    on_progress: Callable[[float, int], None] = lambda done, total: None,
+    crew: Crew | None = None,
 ) -> list[Report]:
-    """The named indices, or all, with their components. `on_progress` follows each commit."""
-    run = _Run(workspace, index_ids, to)
-    reports = []
-    for index_id in run.order:
-        reports.append(report := Report(index_id))
-        while run.next_stretch(report):
-            on_progress(report)
-        on_progress(report)
-    return reports
+    """The named indices, or all, with their components. `on_progress` counts in indices."""
+    run = _Run(workspace, index_ids, to, on_progress)
+    if crew is None:
+        for index_id in run.reports:
+            run.calculate_here(index_id)
+    else:
+        for wave in run.waves():
+            run.spread(wave, crew)
+    return list(run.reports.values())
 
 
 class _Run:
-    def __init__(self, workspace: Workspace, index_ids: Sequence[str], to: date) -> None:
+    def __init__(
+        self,
+        workspace: Workspace,
+        index_ids: Sequence[str],
+        to: date,
+        on_progress: Callable[[float, int], None],
+    ) -> None:
         self._workspace = workspace
         self._to = to
+        self._on_progress = on_progress
         self._now = datetime.now(UTC)
+        self._finished = 0
         self._seen_entry = -1
+        self._last_foreign_entry = 0
         self._next_day_of: dict[str, date] = {}
         with workspace.store.read() as db:
-            catalog = load_catalog(db, workspace.indices)
-            beat = last_heartbeat(db)
-        self._daemon_time = beat.at if beat and beat.is_alive else None
-        wanted = catalog.with_components(index_ids or catalog.indices)
-        self.order = [index.id for index in wanted]
-        if problems := [
-            cause for name, cause in catalog.problems.items() if not index_ids or name in self.order
-        ]:
-            raise UserError(*problems)
-        if not wanted:
-            raise UserError("this workspace has no index yet: run `closebell add ID`")
-        self._components = {name for index in wanted for name in index.components}
-        self._catalog = catalog
+            self._catalog = load_catalog(db, workspace.indices)
+        self.reports = {each.id: Report(each.id) for each in _wanted(self._catalog, index_ids)}
 
-    def next_stretch(self, report: Report) -> bool:
-        """Calculate and commit some days of one index. Returns whether there may be more."""
-        with self._workspace.write("backfill") as txn:
-            # What is in memory holds only while nobody else has written to the record.
-            if txn.entry - 1 != self._seen_entry:
-                self._catalog = load_catalog(txn.db, self._workspace.indices)
-                store_new_definitions(txn, self._catalog)
-                self._open_market(txn.db)
-            self._source.db = txn.db
-            index = self._catalog.get(report.index_id)
-            head = outcome_before(txn.db, index.id)
-            pace = Pace(self._now, self._is_due)
-            days = advance(
-                index, head, self._market, pace, is_component=index.id in self._components
-            )
-            progress = Progress()
-            for each in islice(days, _DAYS_PER_COMMIT):
-                if isinstance(each, Done):
-                    progress.done.append(each)
-                else:
-                    progress.blocked.append(each)
-                    report.blocked = each
-            record(txn, progress, lambda done: _STORED)
-            more = len(progress.done) == _DAYS_PER_COMMIT
-            if not more:
-                close_abandoned_days(txn, self._market, [index])
-        self._seen_entry = txn.last_entry
-        outcomes = [done.close.outcome for done in progress.done]
-        report.posted += sum(each.level is not None for each in outcomes)
-        report.not_posted += sum(each.level is None for each in outcomes)
-        report.last_day = outcomes[-1].day if outcomes else head.day if head else None
+    def calculate_here(self, index_id: str) -> None:
+        more = True
+        while more:
+            with self._turn() as txn:
+                index, head = self._catalog.get(index_id), outcome_before(txn.db, index_id)
+                is_component = index_id in self._components
+                days = self._bounds.days(index, head, self._market, is_component=is_component)
+                more = self._store(txn, index, head, days)
+
+    def waves(self) -> list[list[str]]:
+        """No index holds one of its own wave, or of a later one."""
+        with self._turn():
+            pass  # a worker takes its definitions from the record, so they must be in it
+        depths: dict[str, int] = {}
+        waves = defaultdict(list)
+        for index in self._catalog.with_components(self.reports):
+            depths[index.id] = max((depths[name] + 1 for name in index.components), default=0)
+            if index.id in self.reports:
+                waves[depths[index.id]].append(index.id)
+        return [waves[depth] for depth in sorted(waves)]
+
+    def spread(self, wave: Sequence[str], crew: Crew) -> None:
+        also: set[Feed] = set()
+        while wave:
+            parcels = (self._pack(share, also) for share in crew.shares(wave))
+            again: list[str] = []
+            for returned in crew.map(calculate_parcel, parcels):
+                with self._workspace.store.read() as db:
+                    lacked = returned.lacked(db)
+                # No rule declares all that it may read: a silent day is judged by other roots.
+                also |= lacked
+                for calculated in returned.indices:
+                    if lacked:
+                        again.append(calculated.index_id)
+                    elif not self._accept(returned, calculated):
+                        self.calculate_here(calculated.index_id)
+            wave = again
+
+    def _pack(self, index_ids: Sequence[str], also: Collection[Feed]) -> Parcel:
+        with self._workspace.store.read() as db:
+            # Dated by our last turn, since the bounds are as of then.
+            entry = self._seen_entry
+            return pack(db, entry, self._catalog, index_ids, also, self._bounds, self._next_day_of)
+
+    def _accept(self, returned: Returned, calculated: Calculated) -> bool:
+        """Store a worker's days for as long as they hold. Returns whether all of them did."""
+        name, head = calculated.index_id, calculated.head
+        days = calculated.steps(self._catalog.get(name))
+        more = True
+        while more:
+            with self._turn() as txn:
+                stretch = list(islice(days, _DAYS_PER_COMMIT))
+                outcomes = [each.close.outcome for each in stretch if isinstance(each, Done)]
+                if not self._still_holds(txn.db, returned, name, head, outcomes):
+                    return False
+                if calculated.next_day:
+                    self._next_day_of[name] = calculated.next_day
+                more = self._store(txn, self._catalog.get(name), head, stretch)
+                head = outcomes[-1] if outcomes else head
+        return True
+
+    def _still_holds(
+        self,
+        db: Connection,
+        returned: Returned,
+        index_id: str,
+        head: Outcome | None,
+        outcomes: Sequence[Outcome],
+    ) -> bool:
+        if self._last_foreign_entry <= returned.entry:
+            return True
+        index = self._catalog.get(index_id)
+        return (
+            _is_same(outcome_before(db, index_id), head)
+            and self._bounds.held.get(index_id) == returned.bounds.held.get(index_id)
+            and all(self._bounds.is_due(index, last.day) for last in outcomes[-1:])
+            and not returned.is_overtaken(db, index_id)
+        )
+
+    def _store(
+        self, txn: Transaction, index: Index, head: Outcome | None, days: Iterable[Done | Blocked]
+    ) -> bool:
+        """One commit's worth. Returns whether there may be more."""
+        progress, report = Progress(), self.reports[index.id]
+        progress.take(islice(days, _DAYS_PER_COMMIT))
+        record(txn, progress, lambda done: _STORED)
+        report.add(progress, head)
+        more = len(progress.done) == _DAYS_PER_COMMIT
+        if not more:
+            close_abandoned_days(txn, self._market, [index])
+            self._finished += 1
+        self._on_progress(self._finished + more * report.part_done(self._to), len(self.reports))
         return more
 
-    def _open_market(self, db: Connection) -> None:
-        last_days = {name: head.day for name, head in heads(db).items()}
-        starts = (
-            last_days.get(name) or self._catalog.get(name).latest.definition.start_date
-            for name in self.order
-        )
-        first = min(self._to, *(start or date(2000, 1, 1) for start in starts))
-        self._source = StoreSource(db)
-        self._market = Market(
-            self._source, self._catalog.reference, read_rulings(db), first - timedelta(7), self._to
-        )
-        self._market.next_day_of = self._next_day_of
-        show_components(self._market, self._catalog.indices.values())
+    @contextmanager
+    def _turn(self) -> Iterator[Transaction]:
+        with self._workspace.write(BACKFILL) as txn:
+            # What is in memory holds only while nobody else has written to the record.
+            if txn.entry - 1 != self._seen_entry:
+                self._last_foreign_entry = txn.entry - 1
+                self._catalog = load_catalog(txn.db, self._workspace.indices)
+                store_new_definitions(txn, self._catalog)
+                self._refresh(txn.db)
+            self._source.db = txn.db
+            yield txn
+        self._seen_entry = txn.last_entry
 
-    def _is_due(self, index: Index, day: date) -> bool:
-        if day > self._to:
-            return False
-        if self._daemon_time and index.version_on(day).cutoff_at(day) > self._daemon_time:
-            return False  # the daemon must still publish it, and a stored day is never delivered
-        return self._workspace.settings.rehearsal or day <= self._now.date()
+    def _refresh(self, db: Connection) -> None:
+        self._source = StoreSource(db)
+        self._market = open_market(self._source, self._catalog, self.reports, self._to)
+        self._market.next_day_of = self._next_day_of
+        self._components = {c for name in self.reports for c in self._catalog.get(name).components}
+        beat = last_heartbeat(db)
+        self._bounds = Bounds(
+            self._to,
+            self._now,
+            self._workspace.settings.rehearsal,
+            beat.at if beat and beat.is_alive else None,
+            {e.index_id: e.day for e in read_open_days(db).values() if is_held_by_checks(e)},
+        )
+
+
+def _wanted(catalog: Catalog, index_ids: Sequence[str]) -> list[Index]:
+    wanted = catalog.with_components(index_ids or catalog.indices)
+    names = {index.id for index in wanted}
+    if problems := [
+        why for name, why in catalog.problems.items() if not index_ids or name in names
+    ]:
+        raise UserError(*problems)
+    if not wanted:
+        raise UserError("this workspace has no index yet: run `closebell add ID`")
+    return wanted
+
+
+def _is_same(stored: Outcome | None, expected: Outcome | None) -> bool:
+    """But for the entry, which an outcome has only once it is read back."""
+    return (stored and stored[:-1]) == (expected and expected[:-1])

@@ -1,16 +1,19 @@
 """The live pass: advance whatever is due now, publish it, and alert on what is not right."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cache
 
 from sqlalchemy import select
 
+from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.alerts.cutoffs import missed_cutoff
 from engine.alerts.ledger import raise_alerts
 from engine.cycle.advance import Done, Pace, Progress, advance, close_abandoned_days, record
 from engine.cycle.calculation import show_components
 from engine.cycle.catalog import Catalog
+from engine.cycle.checks import is_held_by_checks, review
 from engine.cycle.index import Index
 from engine.cycle.market import Market, stored_market
 from engine.cycle.phases import Move, Path, Phase, read_open_days, record_paths
@@ -38,23 +41,25 @@ class Evening:
         market = stored_market(txn.db, self.catalog.reference, today - timedelta(2), today)
         show_components(market, indices)
         components = {name for index in indices for name in index.components}
+        open_days = read_open_days(txn.db)
+        held = {key: each.cause for key, each in open_days.items() if is_held_by_checks(each)}
+        is_history = _history_test(txn, held)
         pace = Pace(
             self.inputs_seen_at,
             lambda index, day: index.version_on(day).opens_at(day) <= now,
             self.watching_since,
+            lambda day, close: review(day, close, holds=not is_history(day.index.id, day.day)),
         )
         last: Mapping[str, Outcome] = heads(txn.db)
         progress = Progress()
         for index in indices:
             is_component = index.id in components
-            for each in advance(index, last.get(index.id), market, pace, is_component=is_component):
-                if isinstance(each, Done):
-                    progress.done.append(each)
-                else:
-                    progress.blocked.append(each)
+            progress.take(
+                advance(index, last.get(index.id), market, pace, is_component=is_component)
+            )
 
+        live = [d for d in progress.done if not is_history(d.index.id, d.close.outcome.day)]
         self._finalise(txn)
-        live = [done for done in progress.done if not self._is_history(txn, done)]
         statuses = {
             id(done): _status(done.index, done.close.outcome, now)
             for done in live
@@ -80,6 +85,7 @@ class Evening:
             and now > done.index.version_on(day := done.close.outcome.day).cutoff_at(day)
         )
         raise_alerts(txn, late)
+        raise_alerts(txn, _unreviewed(live, held))
         if not progress.blocked:
             progress.quiet_until = min(self._next_moments(txn, market), default=None)
         return progress
@@ -92,12 +98,6 @@ class Evening:
         for index_id, day in read_open_days(txn.db):
             if index_id in indices and (final := indices[index_id].version_on(day).final_at(day)):
                 yield final
-
-    def _is_history(self, txn: Transaction, done: Done) -> bool:
-        if txn.at.date() - done.close.outcome.day <= _OLDEST_FIRST_PUBLICATION:
-            return False
-        published = select(publications.c.id).where(publications.c.index_id == done.index.id)
-        return txn.db.scalar(published.limit(1)) is None
 
     def _finalise(self, txn: Transaction) -> None:
         paths, finals = [], []
@@ -123,6 +123,38 @@ _ENDINGS = {
     Status.FINAL: Move(Phase.FINAL, "published"),
     None: Move(Phase.STORED, "not for publication"),
 }
+
+
+def _history_test(
+    txn: Transaction, held: Collection[tuple[str, date]]
+) -> Callable[[str, date], bool]:
+    """Whether an index's day is to be stored as a backfill would, and not published."""
+    oldest = txn.at.date() - _OLDEST_FIRST_PUBLICATION
+    # Time alone must not wave a held day through, nor drop the days that wait behind it.
+    live = {index_id for index_id, _ in held}
+
+    @cache
+    def has_published(index_id: str) -> bool:
+        published = select(publications.c.id).where(publications.c.index_id == index_id)
+        return txn.db.scalar(published.limit(1)) is not None
+
+    return lambda index_id, day: day < oldest and not (index_id in live or has_published(index_id))
+
+
+def _unreviewed(live: Iterable[Done], held: Mapping[tuple[str, date], str]) -> Iterator[Alert]:
+    """A day released for one reason also passes checks that nobody has seen it fail."""
+    for done in live:
+        index_id, day = done.index.id, done.close.outcome.day
+        if unseen := [each for each in done.doubts if each not in held.get((index_id, day), "")]:
+            yield Alert(
+                f"unreviewed:{index_id}:{day}",
+                AlertKind.SUSPECT_DATA,
+                Severity.CRITICAL,
+                f"{index_id} went ahead on {day}, as it was released, though {'; '.join(unseen)}",
+                "if a price is wrong, run `closebell restate FILE --reason TEXT`",
+                (index_id,),
+                day,
+            )
 
 
 def _status(index: Index, outcome: Outcome, now: datetime) -> Status:

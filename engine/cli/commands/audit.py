@@ -1,39 +1,114 @@
-"""Proving the record."""
+"""Explaining a level, and proving the record."""
 
+from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from engine.cli.common import open_workspace
+from engine.cli.common import DayArgument, FromDay, IndexId, ToDay, open_workspace
 from engine.cli.long_runs import DaskAddress, Workers, progress_bar
 from engine.errors import UserError
 
 if TYPE_CHECKING:
+    from engine.corrections.audit.bundle import Manifest
     from engine.corrections.audit.verification import Verdict
 
 app = typer.Typer()
+audit = typer.Typer(help="Hand the record to an auditor.", no_args_is_help=True)
+app.add_typer(audit, name="audit")
 
 _MOST_SHOWN = 20
 
 
 @app.command()
+def explain(
+    context: typer.Context,
+    index_id: IndexId,
+    day: DayArgument,
+    revision: Annotated[
+        int | None, typer.Option(metavar="N", help="An earlier revision of the day.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Write JSON.")] = False,
+) -> None:
+    """Show how a day's level came about, and all that was done about it."""
+    import msgspec
+
+    from engine.cli.explanation import print_explanation
+    from engine.corrections.audit.explanation import explain as explained
+    from engine.cycle.catalog import load_catalog
+    from engine.store.encoding import to_json
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        index = load_catalog(db, workspace.indices).get(index_id)
+        told = explained(db, index, day, revision, synthetic=workspace.settings.synthetic)
+    if as_json:
+        typer.echo(msgspec.json.format(to_json(told)))
+    else:
+        print_explanation(told)
+
+
+@app.command()
 def verify(
     context: typer.Context,
+    bundle: Annotated[
+        Path | None,
+        typer.Argument(metavar="[BUNDLE]", help="Verify this instead. It needs no workspace."),
+    ] = None,
     head: Annotated[
-        str | None, typer.Option(metavar="HASH", help="A hash printed earlier, to check against.")
+        str | None,
+        typer.Option(metavar="HASH", help="A head, or a bundle's digest, that was noted earlier."),
     ] = None,
     workers: Workers = 1,
     dask: DaskAddress = None,
 ) -> None:
     """Check the record's hash chain, and recalculate every stored revision."""
+    from engine.corrections.audit.bundle import verify_bundle
     from engine.corrections.audit.verification import verify_record
     from engine.cycle.workers import hire
 
+    noted = None if head is None else head.strip().lower()
+    if bundle:
+        if dask or workers > 1:
+            raise UserError("a bundle is verified in one process: leave out --workers and --dask")
+        _report_bundle(*verify_bundle(bundle, noted))
+        return
     workspace = open_workspace(context)
     with hire(workers, dask) as crew, progress_bar("verify") as show, workspace.store.read() as db:
-        verdict = verify_record(db, head, crew, show)
+        verdict = verify_record(db, noted, crew, show)
     _report(verdict)
-    typer.echo(f"head: {verdict.head or 'none: the record is empty'}")
+    typer.echo(f"head: {verdict.head or 'none, for the record is empty'}")
+
+
+@audit.command()
+def export(
+    context: typer.Context,
+    index_id: IndexId,
+    first: FromDay = None,
+    last: ToDay = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="[default: ID-audit.zip]")
+    ] = None,
+) -> None:
+    """Write an index's period as a bundle that `verify` accepts on another machine."""
+    from engine.corrections.audit.bundle import export_bundle
+    from engine.cycle.catalog import load_catalog
+
+    workspace, path = open_workspace(context), output or Path(f"{index_id}-audit.zip")
+    period = (first or date.min, last or date.max)
+    with workspace.store.read() as db:
+        catalog, synthetic = load_catalog(db, workspace.indices), workspace.settings.synthetic
+        written = export_bundle(db, catalog, index_id, *period, path, synthetic=synthetic)
+    typer.echo(f"wrote {path}")
+    _report_bundle(*written)
+
+
+def _report_bundle(manifest: "Manifest", verdict: "Verdict") -> None:
+    _report(verdict)
+    marks = " (proxy)" * manifest.proxy + " (synthetic data)" * manifest.synthetic
+    typer.echo(f"{manifest.index}{marks} from {manifest.first_day} to {manifest.last_day}")
+    typer.echo(f"digest: {verdict.head}")
 
 
 def _report(verdict: "Verdict") -> None:

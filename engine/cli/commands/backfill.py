@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from engine.cli.common import day_option, open_workspace, warn
+from engine.cli.long_runs import DaskAddress, Workers, progress_bar
 from engine.errors import UserError
 
 app = typer.Typer()
@@ -16,12 +17,18 @@ def backfill(
     context: typer.Context,
     to: Annotated[date, day_option("--to", "The last day to calculate.")],
     index_ids: Annotated[list[str] | None, typer.Argument(metavar="[ID...]")] = None,
+    workers: Workers = 1,
+    dask: DaskAddress = None,
 ) -> None:
     """Calculate and store history, from where it stopped. Nothing is delivered."""
     from engine.cycle.backfill import backfill as run_backfill
+    from engine.cycle.workers import hire
 
+    workspace = open_workspace(context)
+    with hire(workers, dask) as crew, progress_bar("backfill") as show:
+        reports = run_backfill(workspace, index_ids or [], to, show, crew)
     problems = []
-    for report in run_backfill(open_workspace(context), index_ids or [], to):
+    for report in reports:
         for warning in report.warnings:
             warn(warning)
         reached = f"up to {report.last_day}" if report.last_day else "no day stored yet"

@@ -1,6 +1,7 @@
 """Reading levels and weights."""
 
-from datetime import date
+from datetime import date, datetime
+from typing import Annotated
 
 import typer
 
@@ -12,6 +13,7 @@ from engine.cli.common import (
     as_carried,
     open_workspace,
     print_table,
+    time_option,
 )
 
 app = typer.Typer()
@@ -24,15 +26,19 @@ def levels(
     first: FromDay = None,
     last: ToDay = None,
     as_csv: AsCsv = False,
+    as_of: Annotated[
+        datetime | None, time_option("--as-of", "As they stood at this moment.")
+    ] = None,
 ) -> None:
     """List the posted levels, latest revision, as carried."""
     from engine.cycle.catalog import load_catalog
-    from engine.cycle.history import levels_between
+    from engine.cycle.history import levels_at, levels_between
 
     workspace = open_workspace(context)
     with workspace.store.read() as db:
         index = load_catalog(db, workspace.indices).get(index_id)
-        found = levels_between(db, index, first or date.min, last or date.max)
+        days = (first or date.min, last or date.max)
+        found = levels_at(db, index, *days, as_of) if as_of else levels_between(db, index, *days)
     marks = ["synthetic"] if workspace.settings.synthetic else []
     rows = (
         (

@@ -9,7 +9,7 @@ from sqlalchemy import select
 from engine.corrections.audit.comparison import Differs, Likeness, compare
 from engine.corrections.audit.finding import Finding, finding_in
 from engine.corrections.audit.past import Past, Scene
-from engine.cycle.calculation import Close, Day, stored_close
+from engine.cycle.calculation import Close, Day, stored_close, withdrawn
 from engine.store.outcomes import Outcome, Result, outcome_of
 from engine.store.tables import outcomes
 
@@ -71,23 +71,30 @@ class _Days:
     def again(self, outcome: Outcome, scene: Scene) -> Outcome:
         earlier = self._latest.get(outcome.day)
         revision = earlier.revision + 1 if earlier else 1
-        previous = self._before(outcome.day)
-        if outcome.result is Result.WITHDRAWN:
-            state = previous.state_json if previous else outcome.state_json
-            return outcome._replace(revision=revision, level=None, state_json=state)
-        opening = self._close_of(previous, scene) if previous else None
-        day = Day(scene.index, outcome.day, opening, scene.market, outcome.inputs.hidden)
-        self._last_close = day.calculate(revision)
-        return self._last_close.outcome
-
-    def _before(self, day: date) -> Outcome | None:
-        for position in reversed(range(bisect_left(self._days, day))):
-            if (outcome := self._latest[self._days[position]]).result is not Result.WITHDRAWN:
-                return outcome
-        return None
+        position = bisect_left(self._days, outcome.day)
+        before = self._latest[self._days[position - 1]] if position else None
+        previous = self._close_of(before, scene) if before else None
+        if outcome.result is Result.WITHDRAWN and not _is_due(scene, outcome.day, previous):
+            close = withdrawn(scene.index, outcome.day, previous, revision)
+        else:
+            day = Day(scene.index, outcome.day, previous, scene.market, outcome.inputs.hidden)
+            close = day.calculate(revision)
+        self._last_close = close
+        return close.outcome
 
     def _close_of(self, outcome: Outcome, scene: Scene) -> Close:
         last = self._last_close
         if last and last.outcome[:-1] == outcome[:-1]:
             return last
         return stored_close(scene.index, outcome)
+
+
+def _is_due(scene: Scene, day: date, previous: Close | None) -> bool:
+    """Whether the index owed an outcome for the day."""
+    index = scene.index
+    is_under_way = previous is not None and previous.state is not None
+    return (
+        (is_under_way or day == index.version_on(date.min).definition.start_date)
+        and index.version_on(day).rule.calendar.is_open(day)
+        and not scene.market.rulings.terminated(index.id, day)
+    )

@@ -1,0 +1,160 @@
+"""An explanation as text."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import typer
+
+from engine.cli.common import as_carried, print_table
+from engine.corrections.audit.explanation import Calculation, Explanation
+from engine.corrections.audit.sources import Act, Input, Value
+from rules.step import Determination
+
+_MOST_VALUES_LISTED = 3
+_MOST_FILES_NAMED = 3
+
+
+def print_explanation(told: Explanation) -> None:
+    typer.echo(f"{told.index} on {told.day}: {told.name}")
+    if told.proxy:
+        typer.echo("PROXY: a stand-in for the sponsor's index, not its official level")
+    if told.synthetic:
+        typer.echo("SYNTHETIC: calculated from made-up prices")
+    typer.echo(f"status: {told.phase}")
+    if told.calculation:
+        _print_calculation(told.calculation)
+    else:
+        typer.echo(f"no level yet: {told.transitions[-1].cause}")
+    _section("Assumed, where the rulebook is silent", ("setting",), zip(told.assumptions))
+    moves = ((_time(each.made.at), each.to, each.cause) for each in told.transitions)
+    _section("Transitions", ("when", "to", "cause"), moves)
+    decisions = (
+        (e.kind, e.subject, e.first_day, e.last_day or "open", _inline(e.detail), *_who(e.made))
+        for e in told.decisions
+    )
+    _section("Decisions", ("kind", "on", "from", "to", "detail", "who", "when", "why"), decisions)
+    revisions = (
+        (e.number, as_carried(e.level) if e.level else e.result, e.made.action, *_who(e.made))
+        for e in told.revisions
+    )
+    _section("Revisions", ("revision", "level", "by", "who", "when", "why"), revisions)
+    deliveries = (
+        (e.publication, e.destination, e.state, e.attempts, _time(e.delivered_at), e.last_error)
+        for e in told.deliveries
+    )
+    header = ("publication", "destination", "state", "attempts", "delivered", "last error")
+    _section("Deliveries", header, deliveries)
+
+
+def _print_calculation(day: Calculation) -> None:
+    revision = day.revision
+    if revision.level is None:
+        typer.echo(f"no level: {revision.reason}")
+    else:
+        interim = ", interim" * revision.interim
+        level = as_carried(revision.level)
+        typer.echo(f"level: {level} (rounded for publication: {revision.published_level}{interim})")
+    if day.move is not None and day.previous_level:
+        typer.echo(
+            f"move: {day.move:+.8f} ({day.move / day.previous_level:+.4%}) from"
+            f" {as_carried(day.previous_level)} on {day.previous_day}"
+        )
+    typer.echo(
+        f"revision {revision.number}, from definition {day.definition} by closebell"
+        f" {revision.made.code_version}, in journal entry {revision.made.entry}"
+    )
+    parts = [*day.contributions.items(), ("total", sum(day.contributions.values()))]
+    if day.contributions:
+        _section("Contributions", ("from", "points"), ((name, f"{n:+.8f}") for name, n in parts))
+    holdings = (
+        (each.instrument, *map(_figure, (each.price, each.units_before, each.units_after)))
+        for each in day.holdings
+    )
+    _section("Holdings", ("instrument", "price", "units into the close", "units after"), holdings)
+    if day.contracts is None:
+        typer.echo("\nThe contracts behind a supplied component are not known.")
+    elif day.contracts.keys() - {each.instrument for each in day.holdings}:
+        contracts = ((name, _figure(units)) for name, units in day.contracts.items())
+        _section("Contracts behind the holdings", ("contract", "units after"), contracts)
+    events = ((each.kind, each.subject, each.detail) for each in day.events)
+    _section("Steps and disruptions", ("kind", "of", "detail"), events)
+    _print_determination("Weights in force", day.determination)
+    _print_determination("Weights to come", day.next_determination)
+    rows = (row for each in day.inputs for row in _input_rows(each))
+    _section("Inputs", ("input", "day", "value", "source", "note"), rows)
+
+
+def _print_determination(title: str, found: Determination | None) -> None:
+    if found:
+        weights = ((name, f"{weight:.8f}") for name, weight in sorted(found.weights.items()))
+        _section(f"{title}, determined on {found.day}", ("component", "weight"), weights)
+        _print_workings("Workings", found.workings)
+
+
+def _print_workings(title: str, workings: Mapping[str, Any]) -> None:
+    """Each family has workings of its own shape."""
+    nested = {name: each for name, each in workings.items() if each and isinstance(each, dict)}
+    plain = ((name, _inline(each)) for name, each in workings.items() if name not in nested)
+    _section(title, ("figure", "value"), plain)
+    for name, group in nested.items():
+        if all(isinstance(each, dict) for each in group.values()):
+            columns = list(dict.fromkeys(key for each in group.values() for key in each))
+            rows = ((key, *(_inline(each.get(c)) for c in columns)) for key, each in group.items())
+            _section(f"{title}: {name}", ("", *columns), rows)
+        else:
+            _print_workings(f"{title}: {name}", group)
+
+
+def _input_rows(read: Input) -> Iterator[Sequence[object]]:
+    values = read.values
+    if not values:
+        yield read.name, "", "none", "", ""
+    elif len(values) <= _MOST_VALUES_LISTED:
+        yield from map(_value_row, values)
+    else:
+        files = list(dict.fromkeys(e.file.name if e.file else e.stored.action for e in values))
+        named = ", ".join(files[:_MOST_FILES_NAMED])
+        more = f" and {len(files) - _MOST_FILES_NAMED} more" * (len(files) > _MOST_FILES_NAMED)
+        days = " to ".join(dict.fromkeys(map(str, (values[0].day, values[-1].day))))
+        yield read.name, days, f"{len(values)} values", named + more, "--json lists them"
+        if values[-1].subject == values[-2].subject:
+            yield _value_row(values[-1])
+
+
+def _value_row(each: Value) -> Sequence[object]:
+    if each.revision:
+        source = f"calculated here, revision {each.revision}"
+    elif each.file:
+        source = f"{each.file.name} line {each.line}" if each.line else each.file.name
+    else:
+        source = ", ".join(filter(None, _who(each.stored)))
+    notes = [each.flag, each.unused_because and f"not used: {each.unused_because}"]
+    value = each.value.replace('"', "")
+    return each.subject, each.day, value, source, "; ".join(filter(None, notes))
+
+
+def _section(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    if listed := list(rows):
+        typer.echo(f"\n{title}")
+        print_table(header, listed)
+
+
+def _who(act: Act) -> tuple[str, str, str]:
+    return act.actor, _time(act.at), act.reason
+
+
+def _time(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S} UTC" if moment else ""
+
+
+def _figure(number: float | None) -> str:
+    return "" if number is None else f"{number:.12g}"
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_inline(each)}" for key, each in value.items())
+    if isinstance(value, list):
+        return " ".join(map(_inline, value))
+    return f"{value:.8g}" if isinstance(value, float) else "" if value is None else str(value)

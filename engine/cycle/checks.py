@@ -1,0 +1,120 @@
+"""The checks that a calculated day must pass before it is published."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta
+from math import inf
+
+from calendars import Contract
+from engine.cycle.calculation import Close, Day
+from engine.cycle.phases import OpenDay, Phase
+from rules.definition import Checks
+from rules.market import Flag, Quote
+from rules.step import Hold
+
+# A slip of the decimal point by two places, give or take a halving in the market that day.
+_HUNDREDFOLD = 50
+_RECENT = timedelta(14)
+_FAILED = "it failed its checks: "
+
+
+class FailedChecks(Hold):
+    def __init__(self, doubts: Sequence[str]) -> None:
+        super().__init__(
+            f"{_FAILED}{'; '.join(doubts)}. If a price is wrong, load the right one;"
+            " if all are right, release the day"
+        )
+
+
+def is_held_by_checks(day: OpenDay) -> bool:
+    return day.phase is Phase.HELD and day.cause.startswith(_FAILED)
+
+
+def review(day: Day, close: Close, *, holds: bool) -> Sequence[str]:
+    """What is doubtful about the day. If it `holds`, that stops a day that is not released."""
+    if close.outcome.level is None:
+        return ()
+    doubts = list(_doubts(day, close, close.outcome.level))
+    if doubts and holds and not day.market.rulings.released(day.index.id, day.day):
+        raise FailedChecks(doubts)
+    return doubts
+
+
+def _doubts(day: Day, close: Close, level: float) -> Iterator[str]:
+    limits = day.version.definition.checks
+    previous = day.previous.outcome if day.previous else None
+    prices = close.outcome.positions.prices
+    used_before = previous.positions.prices if previous else {}
+    for name, price in prices.items():
+        before = used_before.get(name)
+        # Nearly always the last close's prices settle it, and the market need not be read.
+        may_be_stale = price == before and limits.stale_days
+        if before is None or may_be_stale or _jump(before, price, limits):
+            yield from _price_doubts(day, name, before, prices)
+    if limits.max_level_move and previous:
+        last = previous.level or level - sum(close.outcome.positions.contributions.values())
+        if abs(move := _move(last, level)) > limits.max_level_move:
+            yield (
+                f"the level would move {move:+.2%}, from {last:.8f} to {level:.8f}"
+                f" (max_level_move is {limits.max_level_move * 100:g}%)"
+            )
+
+
+def _price_doubts(
+    day: Day, name: str, before: float | None, prices: Mapping[str, float]
+) -> Iterator[str]:
+    if name in day.version.rule.components:
+        return  # it is calculated here, and has passed checks of its own
+    limits, price = day.version.definition.checks, prices[name]
+    instrument = Contract.parse(name) if " " in name else name
+    today = day.new_view().quote(instrument)
+    if today is None or today.flag is Flag.DETERMINED:
+        return  # carried over from an earlier day, or set by an operator
+    against = (before, "at the last close") if before is not None else None
+    if against := against or _yardstick(day, instrument, prices):
+        value, whence = against
+        if limit := _jump(value, price, limits):
+            move = _move(value, price)
+            yield f"{name} is {price:.12g}, {move:+.2%} from {value:.12g} {whence} ({limit})"
+    if limits.stale_days and (since := _unchanged_since(day, instrument, today, limits.stale_days)):
+        yield f"{name} has stood at {price:.12g} since {since} (stale_days is {limits.stale_days})"
+
+
+def _yardstick(day: Day, instrument: str, prices: Mapping[str, float]) -> tuple[float, str] | None:
+    """For what the index did not hold: its own recent price, or else that of a held sibling."""
+    if recent := day.new_view().history(instrument, day.day - _RECENT, day.day - timedelta(1)):
+        return recent[-1].value, f"on {recent[-1].day}"
+    if isinstance(instrument, Contract) and day.previous:
+        for held in day.previous.outcome.positions.units:
+            if held.startswith(f"{instrument.root} ") and held in prices:
+                return prices[held], f"for {held} today"
+    return None
+
+
+def _move(before: float, after: float) -> float:
+    if before == after:
+        return 0.0
+    return (after - before) / abs(before) if before else inf
+
+
+def _jump(before: float, price: float, limits: Checks) -> str | None:
+    """The limit that the move breaks."""
+    old, new = abs(before), abs(price)
+    if limits.hundredfold and old != new and max(old, new) >= _HUNDREDFOLD * min(old, new):
+        return "off by a factor of 100, or in other units?"
+    if limits.max_price_move and abs(_move(before, price)) > limits.max_price_move:
+        return f"max_price_move is {limits.max_price_move * 100:g}%"
+    return None
+
+
+def _unchanged_since(day: Day, instrument: str, today: Quote, days: int) -> date | None:
+    """A supplier may repeat a value over its exchange's holidays: those days do not count."""
+    quotes = day.new_view().history(instrument, day.day - timedelta(2 * days) - _RECENT)
+    exchange = next((need.exchange for need in day.needs() if need.instrument == instrument), None)
+    if exchange:
+        is_open = day.market.reference.calendar(exchange).is_open
+        if not is_open(day.day):
+            return None
+        quotes = [each for each in quotes if is_open(each.day)]
+    run = quotes[-days - 1 :]
+    is_stale = len(run) > days and all(each.value == today.value for each in run)
+    return run[0].day if is_stale else None
