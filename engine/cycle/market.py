@@ -21,6 +21,8 @@ _FLAGS = {flag.value: flag for flag in Flag}
 class Curve(NamedTuple):
     quotes: dict[Contract, Quote]
     open_interest: dict[Contract, float]
+    flagged: set[Contract]
+    """Those with a flag in any version, which spares a daily search of the quotes."""
 
 
 class Source(Protocol):
@@ -108,13 +110,17 @@ class Market:
         curves: dict[date, Curve] = {}
         for _, root, item, day_text, value, flag, _, open_interest, _ in rows:
             day, contract = _day(day_text), _contract(root, item)
-            curve = curves.get(day) or curves.setdefault(day, Curve({}, {}))
+            curve = curves.get(day) or curves.setdefault(day, Curve({}, {}, set()))
             if flag != "preliminary":
                 curve.quotes[contract] = Quote(day, float(value), _FLAGS[flag])
+                if flag:
+                    curve.flagged.add(contract)
                 if open_interest is not None:
                     curve.open_interest[contract] = float(open_interest)
+        if not curves:
+            return {}
         # A day that an amendment closed keeps its stray rows in the record, but they do not count.
-        is_open = self.reference.exchange(root).is_open if curves else bool
+        is_open = self.reference.exchange(root).is_open
         return {day: curve for day, curve in curves.items() if is_open(day)}
 
 

@@ -48,7 +48,7 @@ class View:
 
     def earlier(self, day: date, components: Collection[str]) -> "View":
         """The view from an earlier close, whose reads count among this day's inputs."""
-        view = View(self._market, self._index_id, components, self._within(day))
+        view = View(self._market, self._index_id, components, self._within(day), self._hidden)
         view._noted_for, view._spans = self._noted_for, self._spans
         return view
 
@@ -87,15 +87,17 @@ class View:
         day = self._within(day)
         self._note(f"{root} flags", day, day)
         curve = self._market.curves[root].on(day)
-        quotes = curve.quotes.items() if curve else ()
-        found = sorted((contract, q.flag) for contract, q in quotes if q.flag and q.flag.disrupts)
-        return {contract: flag for contract, flag in found if self._quote(contract, day)}
+        if not (curve and curve.flagged):
+            return {}
+        quotes = {contract: self._quote(contract, day) for contract in sorted(curve.flagged)}
+        return {contract: q.flag for contract, q in quotes.items() if q and q.flag.disrupts}
 
     def open_interest(self, root: str, day: date | None = None) -> Mapping[Contract, float]:
         day = self._within(day)
         self._note(f"{root} interest", day, day)
         curve = self._market.curves[root].on(day)
-        return dict(sorted(curve.open_interest.items())) if curve else {}
+        counts = sorted(curve.open_interest.items()) if curve else []
+        return {contract: n for contract, n in counts if not self._is_hidden(contract, day)}
 
     def weights(self, day: date | None = None) -> Weights | None:
         found = self._latest_set(
@@ -107,9 +109,9 @@ class View:
         return self._look_through(component, component in self._components, self._within(day))
 
     def declared(self, subject: str, day: date | None = None) -> bool:
+        day, reference = self._within(day), self._market.reference
         if not self._rulings.any:
             return False
-        day, reference = self._within(day), self._market.reference
         if isinstance(subject, Contract):
             covering = [subject, subject.root, reference.spec(subject.root).exchange]
         elif subject in reference.roots:
@@ -124,7 +126,7 @@ class View:
         return self._rulings.roll_override(self._index_id, root, month)
 
     def _quote(self, instrument: str, day: date) -> Quote | None:
-        if self._hidden and day == self.day and instrument in self._hidden:
+        if self._hidden and self._is_hidden(instrument, day):
             return None
         if self._rulings.any and self._rulings.is_wrong(instrument, day):
             return None
@@ -138,7 +140,14 @@ class View:
             return None
         return Quote(day, outcome.level, Flag.INTERIM if outcome.interim else Flag.NONE)
 
+    def _is_hidden(self, name: str, day: date) -> bool:
+        """`NAME` hides the value for the day being calculated, and `NAME@DATE` an earlier one."""
+        if not self._hidden:
+            return False
+        return (name if day == self._noted_for else f"{name}@{day}") in self._hidden
+
     def _look_through(self, name: str, is_index: bool, day: date) -> dict[Contract, float] | None:
+        """An index with no level on the day still holds what it did when it last had one."""
         if not is_index:
             found = self._latest_set(f"holdings:{name}", self._market.holdings[name], day)
             return {Contract.parse(key): n for key, n in found[1].items()} if found else None
@@ -147,8 +156,13 @@ class View:
         self._note(f"index:{name}", last_day or date.min, day)
         if last_day is None or (outcome := book.on(last_day)) is None:
             return None
+        positions = outcome.positions
+        if outcome.level is None and not positions.units:
+            return None
         contracts: dict[Contract, float] = {}
-        for held, units in outcome.positions.units.items():
+        for held, units in positions.units.items():
+            if not units:
+                continue
             if " " in held:
                 within: Mapping[Contract, float] | None = {Contract.parse(held): 1.0}
             else:
@@ -165,6 +179,8 @@ class View:
     ) -> tuple[date, dict[str, float]] | None:
         day = self._within(day)
         dated = book.day_on_or_before(day)
+        while dated and self._is_hidden(name, dated):
+            dated = book.day_on_or_before(dated - _ONE_DAY)
         self._note(name, dated or date.min, day)
         return (dated, dict(book.on(dated) or {})) if dated else None
 
