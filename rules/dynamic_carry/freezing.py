@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from itertools import pairwise
+from math import isclose
 
 from calendars import Calendar, Contract, ReferenceData
 from rules.components import component_disruption
@@ -56,15 +57,14 @@ class Freezing:
 
     def freeze(self, view: MarketView, commodity: Commodity, held: Positions) -> Freeze:
         compositions = self.compositions(view, commodity, held)
-        eve = self._calendar.before(view.day)
         for leg in commodity.legs:
-            contracts = compositions.get(leg.tenor, ())
-            if expired := [c for c in contracts if self._reference.last_trading_day(c) < eve]:
+            if leg.tenor in compositions and (
+                flaw := self._flaw(view, leg, compositions[leg.tenor])
+            ):
                 if not view.released:
                     raise Hold(
-                        f"{commodity.root} must be frozen, but the last composition of"
-                        f" {leg.instrument} holds {expired[0]}, which has expired: load that of"
-                        f" {eve}, or release the day to freeze the component itself"
+                        f"{commodity.root} must be frozen in the contracts of {leg.instrument},"
+                        f" but {flaw}, or release the day to freeze the component itself"
                     )
                 del compositions[leg.tenor]
         return Freeze(view.day, compositions)
@@ -113,6 +113,26 @@ class Freezing:
             return outstanding
         # Nothing that it holds explains the disruption, and nobody has determined anything.
         return [each.subject for each in self.disruptions(view, commodity, freeze)]
+
+    def _flaw(self, view: MarketView, leg: Leg, contracts: Iterable[Contract]) -> str | None:
+        """Why the contracts cannot take over from the component, and what would mend it."""
+        eve = self._calendar.before(view.day)
+        priced = {}
+        for contract in contracts:
+            if self._reference.last_trading_day(contract) < eve:
+                return f"its last composition holds the expired {contract}: load that of {eve}"
+            if (quote := view.latest(contract)) is None:
+                return f"{contract} has no price: load it"
+            priced[contract] = quote.day
+        # Their next prices would bring in a move that the component has already paid.
+        last_priced = max(priced.values())
+        then, now = view.latest(leg.instrument, last_priced), last_quote(view, leg.instrument)
+        if then is None or not isclose(then.value, now.value):
+            return (
+                f"it has moved since {', '.join(priced)} last had a price, on {last_priced}:"
+                f" load the prices of {now.day}"
+            )
+        return None
 
     def _of_leg(self, view: MarketView, leg: Leg) -> Disruption | None:
         return component_disruption(view, self._reference, leg.instrument, leg.root)

@@ -63,15 +63,13 @@ class DynamicCarry(Rule[CarryState]):
         self._daily_needs = [self._need(leg.instrument, leg.root) for leg in legs]
 
     def needs(self, state: CarryState | None, view: MarketView) -> Sequence[Need]:
-        if state is None or not (state.rebalance or self._determination_due(state, view.day)):
+        if state is None:
             return self._daily_needs
-        needs = list(self._daily_needs)
+        needs, is_trading = list(self._daily_needs), self._is_trading(state, view.day)
         for commodity in self.universe.commodities:
             if freeze := state.frozen.get(commodity.root):
                 compositions = freeze.compositions
-            elif self._is_trading(state, view.day) and self._freezing.disruptions(
-                view, commodity, None
-            ):
+            elif is_trading and self._freezing.disruptions(view, commodity, None):
                 compositions = self._freezing.compositions(view, commodity, state.held)
             else:
                 continue
@@ -182,8 +180,8 @@ class DynamicCarry(Rule[CarryState]):
                 raise Hold(
                     f"{root} has been disrupted for {days_frozen} index days after the rebalance"
                     f" day {freeze.since} ({_listed(disruptions)}), so an operator must determine"
-                    f" the levels: set {', '.join(undetermined)} for {view.day}, or release the"
-                    f" day to keep {root} frozen on the last available values"
+                    f" the levels: run `closebell determine` for {', '.join(undetermined)} on"
+                    f" {view.day}, or release the day to keep {root} frozen on the last values"
                 )
         if days_frozen >= self.settings.escalation_days:
             detail = (
@@ -227,10 +225,10 @@ def _assumptions(settings: DynamicCarrySettings) -> list[str]:
         for root, each in sorted(settings.commodities.items())
     ]
     return [
+        *settings.assumed,
         *tables,
         "a component n months forward holds what the front will hold n months on, and an annual"
         " one holds December, moving to the next in November; supplied compositions overrule this",
         f"the signals carry a missing level for up to {settings.longest_gap} trading days in a"
         " row, and a longer gap holds the determination",
-        "the rulebook gives no time for the indicative level: the deadline and cutoff are ours",
     ]

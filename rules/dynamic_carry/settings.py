@@ -73,6 +73,8 @@ class DynamicCarrySettings(Settings):
     longest_gap: int = Field(default=10, ge=0)
     """The most trading days in a row over which the signals may carry a missing level."""
     level_decimals: int = Field(default=8, ge=0, le=12)
+    assumed: tuple[str, ...] = ()
+    """What else the definition assumes, for staff to see."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
