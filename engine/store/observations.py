@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from engine.store.tables import observations
+from engine.store.tables import files, observations
 
 
 class Kind(StrEnum):
@@ -65,3 +65,17 @@ def first_observed(db: Connection, kind: str, name: str, as_of: int | None = Non
     query = select(c.day).where(c.name == name, c.kind == kind).order_by(c.day).limit(1)
     day = db.scalar(query if as_of is None else query.where(c.entry <= as_of))
     return date.fromisoformat(day) if day else None
+
+
+def sources_between(
+    db: Connection, kind: str, name: str, first: date, last: date
+) -> dict[tuple[str, str], str]:
+    """By item and day: the source of the file that gave the version in force, if any did."""
+    c = observations.c
+    query = (
+        select(c.item, c.day, files.c.source)
+        .outerjoin(files, files.c.id == c.file)
+        .where(c.name == name, c.kind == kind, c.day.between(str(first), str(last)))
+        .order_by(c.day, c.id)
+    )
+    return {(item, day): source or "" for item, day, source in db.execute(query)}

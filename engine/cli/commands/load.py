@@ -1,47 +1,98 @@
 """Loading market data."""
 
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from engine.cli.common import open_workspace, warn
 from engine.errors import UserError
+from engine.intake.dates import DateOrder
+from engine.intake.numbers import Mark
+
+if TYPE_CHECKING:
+    from engine.intake.batch import Batch
+    from engine.intake.loading import Loaded
 
 app = typer.Typer()
-
-_MOST_LINES = 20
 
 
 @app.command()
 def load(
-    context: typer.Context, files: Annotated[list[Path], typer.Argument(metavar="FILE...")]
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what is recognised and what would change.")
+    ] = False,
+    format_name: Annotated[
+        str | None, typer.Option("--format", metavar="NAME", help="Use [intake.formats.NAME].")
+    ] = None,
+    date_order: Annotated[DateOrder | None, typer.Option(help="How to read 03/04/2024.")] = None,
+    decimal: Annotated[Mark | None, typer.Option(help="The mark before the decimals.")] = None,
 ) -> None:
     """Load prices, series, weights or compositions. Each file goes in whole or not at all."""
-    from engine.intake.loading import load_batch
-    from engine.intake.pending import described
-    from engine.intake.reading import read_file
-    from engine.store.amendments import reference_data
+    from engine.intake.batch import collector_paused
+    from engine.intake.loading import load_batch, plan_load
+    from engine.intake.reading import read_for
+    from engine.intake.settings import Format
 
     workspace = open_workspace(context)
-    with workspace.store.read() as db:
-        reference = reference_data(db)
+    stated = Format(date_order=date_order, decimal=decimal)
+
+    def take(path: Path) -> None:
+        with _progress(path.name) as on_progress:
+            batch = read_for(workspace, path, format_name=format_name, stated=stated)
+            if dry_run:
+                with workspace.store.read() as db:
+                    loaded = plan_load(db, batch)
+            else:
+                with workspace.write("load") as txn:
+                    loaded = load_batch(txn, batch, on_progress)
+        _report(path, batch, loaded, dry_run)
+
     problems: list[str] = []
     for path in files:
         try:
-            batch = read_file(path, reference)
+            with collector_paused():
+                take(path)
         except UserError as error:
             problems += error.problems
-            continue
-        with workspace.write("load") as txn:
-            loaded = load_batch(txn, batch)
-        for warning in batch.warnings:
-            warn(warning)
-        for each in loaded.corrections[:_MOST_LINES]:
-            warn(f"{path}, line {each.fact.line}: pending correction: {described(each)}")
-        typer.echo(
-            f"{path}: {loaded.new} new, {loaded.replaced} replaced, {loaded.unchanged} unchanged,"
-            f" {len(loaded.corrections)} kept as pending corrections"
-        )
     if problems:
-        raise UserError(*problems)
+        raise UserError(*dict.fromkeys(problems))
+
+
+def _report(path: Path, batch: "Batch", loaded: "Loaded", dry_run: bool) -> None:
+    from engine.intake import summary
+
+    if dry_run:
+        for line in batch.recognised:
+            typer.echo(line)
+        for line in (*summary.contents(batch), *summary.replacements(loaded)):
+            typer.echo(f"  {line}")
+    for note in batch.notes:
+        typer.echo(f"note: {note}")
+    for warning in batch.warnings:
+        warn(warning)
+    for line in summary.pending_corrections(loaded):
+        warn(f"{path}, {line}")
+    outcome = "nothing was stored; it would be " if dry_run else ""
+    typer.echo(f"{path}: {outcome}{summary.totals(loaded)}")
+
+
+@contextmanager
+def _progress(name: str) -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(f"reading {escape(name)}", total=None)
+        yield lambda done, total: bar.update(
+            task, description=f"storing {escape(name)}", completed=done, total=total, refresh=True
+        )

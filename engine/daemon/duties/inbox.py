@@ -16,7 +16,14 @@ from engine.daemon.duty import NEVER, Duty, Moment, Station
 from engine.errors import UserError
 from engine.intake.arrival import is_open_for_writing, is_temporary, looks_cut_short
 from engine.intake.loading import load_batch
-from engine.intake.reading import read_file
+from engine.intake.settings import IntakeSettings
+from engine.intake.unattended import (
+    log_load,
+    place_aside,
+    read_unattended,
+    suspect_alerts,
+    write_why,
+)
 
 log = structlog.get_logger()
 
@@ -41,6 +48,7 @@ class Inbox(Duty):
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
+        station.workspace.section("intake", IntakeSettings)  # a bad setting is no file's fault
         self._folder = station.workspace.inbox
         self._folder.mkdir(exist_ok=True)
         self._arriving: dict[Path, _Arriving] = {}
@@ -121,7 +129,7 @@ class Inbox(Duty):
         store, clock = self.station.workspace.store, self.station.clock
         signature, key = self._arriving[path].signature, f"file:{path.name}"
         try:
-            batch = read_file(path, self.station.catalog.reference)
+            batch = read_unattended(self.station.workspace, path)
         except UserError as error:
             if _signature(path) != signature:
                 return
@@ -129,22 +137,19 @@ class Inbox(Duty):
             alert = Alert(key, AlertKind.BAD_FILE, Severity.CRITICAL, error.problems[0], remedy)
             with store.write(clock.now(), "inbox") as txn:
                 raise_alerts(txn, [alert])
-            aside = self._set_aside(path, "refused", signature)
-            aside.with_name(f"{aside.name}.why.txt").write_text(f"{error}\n", encoding="utf-8")
+            write_why(self._set_aside(path, "refused", signature), error.problems)
             return
         if _signature(path) != signature:
             return  # it changed while we read it
         with store.write(clock.now(), "load", actor="inbox") as txn:
             loaded = load_batch(txn, batch)
             resolve_alerts(txn, [key])
-        for warning in batch.warnings:
-            log.warning("suspect row", detail=warning)
-        log.info("file loaded", file=path.name, new=loaded.new, corrections=len(loaded.corrections))
-        self._set_aside(path, "loaded", signature)
+            raise_alerts(txn, suspect_alerts(batch))
+        log_load(batch, loaded)
+        write_why(self._set_aside(path, "loaded", signature), batch.warnings)
 
     def _set_aside(self, path: Path, folder: str, signature: tuple[int, int, int]) -> Path:
-        target = self._folder / folder / f"{self.station.clock.now():%Y%m%dT%H%M%S.%f}" / path.name
-        target.parent.mkdir(parents=True, exist_ok=True)
+        target = place_aside(self.station.workspace, folder, path.name, self.station.clock.now())
         path.rename(target)
         if _signature(target) != signature and not path.exists():
             target.rename(path)  # another file took its name at the last moment

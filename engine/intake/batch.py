@@ -1,0 +1,40 @@
+"""What reading a file gives."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from engine.store.observations import Observation
+
+
+@dataclass
+class Batch:
+    """A file's facts, one observation for each."""
+
+    name: str
+    sha256: str
+    observations: list[Observation] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What is suspect. Staff must hear of these."""
+    source: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What was passed over as a matter of course."""
+    recognised: list[str] = field(default_factory=list)
+    """The layout of each table in the file, and how it was written."""
+    tells_flags: bool = True
+    """False for a layout with no place for them, where no flag does not mean no limit."""
+    ranking: tuple[str, ...] = ()
+    """The workspace's polled sources, the most trusted first. Any other source outranks them."""
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Millions of rows make no cycles, and looking for some would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,1 @@
+"""Servers that the daemon polls for settlement files."""
