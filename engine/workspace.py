@@ -55,16 +55,20 @@ class _Outline(Settings):
     console: dict[str, Any] = Field(default_factory=dict)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def decode_text(content: bytes, source: Path) -> str:
     try:
-        content = path.read_bytes()
         is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}: line {line} is not UTF-8: save the file as UTF-8") from None
+        raise UserError(f"{source}: line {line} is not UTF-8: save the file as UTF-8") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode_text(path.read_bytes(), path))
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: not valid TOML: {error}") from None
 

@@ -18,6 +18,7 @@ from engine.errors import UserError
 from engine.store.backend import Lease
 from engine.store.failures import Deposed, StoreUnavailable
 from engine.store.heartbeats import SILENT_AFTER, DaemonState, Heartbeat, last_heartbeat
+from engine.upkeep.reopening import require_reopened
 from engine.workspace import Workspace
 
 log = structlog.get_logger()
@@ -103,6 +104,8 @@ class Daemon:
 
     def _require_fit_to_lead(self) -> None:
         self._store.require_current()
+        with self._store.read() as db:
+            require_reopened(db)
 
     def _begin_shift(self, catalog: Catalog) -> None:
         if not self._has_started and catalog.problems and not catalog.indices:

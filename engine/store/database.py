@@ -108,12 +108,14 @@ class Store:
     def _outages_in_plain_words(self) -> Iterator[None]:
         try:
             yield
-        except PendingRollbackError as error:
-            raise StoreUnavailable(f"the connection to {self.where} was lost") from error
-        except DBAPIError as error:
-            if outage := self._backend.outage(error):
-                raise StoreUnavailable(outage) from error
-            raise
+        except (DBAPIError, PendingRollbackError) as error:
+            lost = f"the connection to {self.where} was lost"
+            outage = self._backend.outage(error) if isinstance(error, DBAPIError) else lost
+            if outage is None:
+                raise
+            if self._lease:
+                self._lease.renew()  # if a successor cut us off, the database is not at fault
+            raise StoreUnavailable(outage) from error
 
 
 def login_name() -> str:

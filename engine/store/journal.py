@@ -66,6 +66,7 @@ class Transaction:
         self.on_commit: list[Callable[[], object]] = []
         self._heading = (stamp(at), action, actor, reason)
         self._parts: dict[str, _Growing] = {}
+        self._is_kept = False
         last = db.exec_driver_sql("SELECT id, hash FROM journal ORDER BY id DESC LIMIT 1").first()
         self.entry: int = last.id + 1 if last else 1
         self._previous_hash: str = last.hash if last else ""
@@ -73,7 +74,12 @@ class Transaction:
     @property
     def last_entry(self) -> int:
         """The journal's last entry once this commits: a write that appends nothing makes none."""
-        return self.entry if any(part.count for part in self._parts.values()) else self.entry - 1
+        has_entry = self._is_kept or any(part.count for part in self._parts.values())
+        return self.entry if has_entry else self.entry - 1
+
+    def keep_entry(self) -> None:
+        """Make the entry even with no rows: who did this, when and why is the whole record."""
+        self._is_kept = True
 
     def append(self, table: Table, rows: Iterable[Sequence[Any]]) -> range:
         """Add rows, given without `id`, `entry` and `seal`. Returns their ids."""
@@ -97,6 +103,6 @@ class Transaction:
             for name, part in sorted(self._parts.items())
             if part.count
         }
-        if manifest:
+        if self.last_entry == self.entry:
             entry = (self.entry, *self._heading, code_version(), to_json(manifest))
             insert_rows(self.db, tables.journal, [(*entry, chain_hash(self._previous_hash, entry))])

@@ -67,6 +67,10 @@ class RunningDaemon:
 
         return wait_for(seen, f"{event!r} in the log")
 
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(90) == 0, self.log_file.read_text()
+
 
 class Desk:
     def __init__(self, root, rehearsal=True, url=None):
@@ -99,6 +103,13 @@ class Desk:
         """Adds tables to closebell.toml."""
         with (self.root / "closebell.toml").open("a") as settings:
             settings.write(f"\n{textwrap.dedent(toml)}\n")
+
+    def set_database(self, line):
+        """Adds a key to the [database] table."""
+        path, header = self.root / "closebell.toml", "[database]\n"
+        if header not in path.read_text():
+            self.configure(header)
+        path.write_text(path.read_text().replace(header, f"{header}{line}\n"))
 
     def file(self, text, name=None):
         path = self.root / (name or f"data{next(self._numbers)}.csv")

@@ -1,0 +1,92 @@
+"""Backups, restores and the database."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from engine.cli.common import Reason, open_workspace, warn
+from engine.cli.locations import DatabaseUrl, DatabaseVariable, chosen_location
+from engine.errors import UserError
+
+if TYPE_CHECKING:
+    from engine.workspace import Workspace
+
+app = typer.Typer()
+db = typer.Typer(help="Upgrade, move or reopen the database.", no_args_is_help=True)
+app.add_typer(db, name="db")
+
+
+def _of_any_schema(context: typer.Context) -> "Workspace":
+    from engine.workspace import Workspace
+
+    workspace = Workspace(context.obj.directory)
+    context.call_on_close(workspace.store.close)
+    return workspace
+
+
+@app.command()
+def backup(
+    context: typer.Context,
+    target: Annotated[Path, typer.Argument(metavar="FILE", help="A new file, or a folder.")],
+) -> None:
+    """Write the settings, definitions and database to one file. The daemon may be running."""
+    from engine.upkeep.backup import back_up
+
+    made = back_up(_of_any_schema(context), target)
+    rows = sum(each.rows for each in made.manifest.tables.values())
+    typer.echo(f"Wrote {made.path}: {rows} rows, up to journal entry {made.manifest.last_entry}")
+    for path in made.left_out:
+        warn(f"the settings name {path}, which is not in the backup: keep it some other way")
+
+
+@app.command()
+def restore(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup.")],
+    database: DatabaseUrl = None,
+    database_env: DatabaseVariable = None,
+) -> None:
+    """Make the workspace that -C names from a backup. No existing record is overwritten."""
+    from engine.upkeep import restore as restoring
+    from engine.upkeep.reopening import HOW_TO_REOPEN
+
+    location = chosen_location(database, database_env)
+    done = restoring.restore(file, context.obj.directory, location)
+    taken = f"{done.manifest.taken_at:%Y-%m-%d %H:%M:%S} UTC"
+    typer.echo(f"Restored the backup of {taken} into {done.where}.")
+    for path in done.set_aside:
+        typer.echo(f"The file that was there is kept as {path}.")
+    typer.echo(f"Check it with `closebell verify`. The daemon will not run yet.\n{HOW_TO_REOPEN}.")
+
+
+@db.command()
+def upgrade(context: typer.Context) -> None:
+    """Bring the database to this release's schema. Stop the daemons and back up first."""
+    from engine.upkeep import migrating
+
+    before, after = migrating.upgrade(_of_any_schema(context))
+    is_same = before == after
+    typer.echo(f"Schema {after} is up to date." if is_same else f"Upgraded {before} to {after}.")
+
+
+@db.command()
+def move(
+    context: typer.Context, database: DatabaseUrl = None, database_env: DatabaseVariable = None
+) -> None:
+    """Move from SQLite to an empty PostgreSQL database. Stop the daemon first."""
+    from engine.upkeep import migrating
+
+    if (location := chosen_location(database, database_env)) is None:
+        raise UserError("name the new database with --database URL or --database-env NAME")
+    rows, retired = migrating.move(open_workspace(context), location)
+    typer.echo(f"Moved {rows} rows. Once `closebell verify` passes, {retired}* may be deleted.")
+
+
+@db.command()
+def reopen(context: typer.Context, reason: Reason) -> None:
+    """Let a restored workspace publish, once it has every day that was sent after its backup."""
+    from engine.upkeep import reopening
+
+    reopening.reopen(open_workspace(context), reason)
+    typer.echo("The daemon may run again.")
