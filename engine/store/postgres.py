@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from sqlalchemy import URL, Connection, create_engine, event, make_url, text
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
 from engine.errors import UserError
@@ -76,6 +77,7 @@ class Postgres:
         )
         event.listen(self.engine, "connect", self._configure)
         event.listen(self.engine, "do_executemany", _copy_in_bulk)
+        event.listen(self.engine, "handle_error", _reconnect_if_read_only)
 
     def begin_read(self, db: Connection) -> None:
         db.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
@@ -110,8 +112,11 @@ class Postgres:
         if state == _LOCK_NOT_AVAILABLE:
             waited = f"{self._lock_wait_seconds:g} s"
             return f"{self.where} is locked: {self._writer()} has been writing for over {waited}"
-        is_refusal = state in (_READ_ONLY, _NOT_ALLOWED)
-        if is_refusal or error.connection_invalidated or isinstance(error, OperationalError):
+        if (
+            state == _NOT_ALLOWED
+            or error.connection_invalidated
+            or isinstance(error, OperationalError)
+        ):
             cause = str(error.orig).partition("\n")[0]
             return f"{self.where} cannot be used: {cause}"
         return None
@@ -126,6 +131,12 @@ class Postgres:
     def _configure(self, connection: Any, _record: object) -> None:
         connection.execute(_SESSION_SETTINGS, [f"{round(self._lock_wait_seconds * 1000)}ms"])
         connection.commit()
+
+
+def _reconnect_if_read_only(context: ExceptionContext) -> None:
+    """After a failover, or a full disk, only a new session can write again."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+        context.is_disconnect = True
 
 
 def _copy_in_bulk(cursor: Any, _sql: str, rows: Sequence[Sequence[Any]], context: Any) -> bool:

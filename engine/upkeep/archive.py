@@ -50,7 +50,8 @@ def write_archive(
         for name, content in files.items():
             archive.writestr(_FILES + name, content)
         for table, rows in tables:
-            copy = manifest.tables[table.name] = TableCopy(table.columns.keys(), 0)
+            copy = TableCopy([str(column.name) for column in table.columns], 0)
+            manifest.tables[str(table.name)] = copy
             with archive.open(_member(table.name), "w", force_zip64=True) as member:
                 for row in rows:
                     member.write(canonical(row) + b"\n")
@@ -80,7 +81,7 @@ class Archive:
 
     def rows(self, table: Table) -> Iterator[list[Any]]:
         copy, count = self.manifest.tables[table.name], 0
-        order = [copy.columns.index(name) for name in table.columns.keys()]  # noqa: SIM118
+        order = [copy.columns.index(column.name) for column in table.columns]
         with self._archive.open(_member(table.name)) as member:
             for line in member:
                 row = msgspec.json.decode(line)
