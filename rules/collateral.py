@@ -13,8 +13,8 @@ from rules.step import Event, EventKind, Hold
 
 _TERM_DAYS = 91
 _YEAR_DAYS = 360
-# Auctions are on Mondays, or on the Tuesday after a holiday.
-_LONGEST_USUAL_AGE = 8
+# Auctions are weekly, and holidays have put as many as nine days between two.
+_LONGEST_USUAL_AGE = 9
 
 
 class Accrual(NamedTuple):

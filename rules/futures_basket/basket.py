@@ -16,9 +16,10 @@ from calendars import Contract, Month
 from calendars.calendar import FIRST_DAY, LAST_DAY
 from rules.disruption import Cause, Disruption, contract_disruption
 from rules.futures_basket.legs import Leg, Move, Roller
-from rules.futures_basket.pricing import last_available, value_of, weighting_price
+from rules.futures_basket.pricing import last_available, value_of, weighting_prices
 from rules.futures_basket.selection import Table, selector_for
 from rules.futures_basket.settings import MONTH_NAMES, BasketSettings
+from rules.futures_basket.tilted import Tilted
 from rules.futures_basket.weighting import Fixed, Review, Supplied, Weighting
 from rules.futures_basket.window import Windows
 from rules.market import MarketView
@@ -54,19 +55,24 @@ class FuturesBasket(Rule[BasketState]):
     def __init__(self, settings: BasketSettings, terms: Terms) -> None:
         super().__init__(settings, terms)
         self.settings = settings
-        self.roots = tuple(sorted(settings.commodities))
+        self._commodities = sorted(settings.commodities)
         self._windows = windows = Windows(self.calendar, settings.roll_start, settings.roll_days)
-        selectors = {r: selector_for(r, settings, windows, self.reference) for r in self.roots}
+        selectors = {
+            r: selector_for(r, settings, windows, self.reference) for r in self._commodities
+        }
         self._rollers = {
             root: Roller(root, selector, windows, settings.postponement)
             for root, selector in selectors.items()
         }
         self._weighting: Weighting
-        if settings.weighting == "supplied":
+        if settings.tilt:
+            self._weighting = Tilted(settings, settings.tilt, windows, selectors, self.reference)
+        elif settings.weighting == "supplied":
             self._weighting = Supplied(settings, windows)
         else:
             self._weighting = Fixed(settings, windows)
         rates = [settings.collateral.series] if settings.collateral else []
+        self.roots = tuple(sorted({*self._commodities, *self._weighting.roots_read}))
         self.series = (*rates, *self._weighting.series)
         self.assumptions = (*settings.assumed, *_assumed_rows(settings))
 
@@ -86,15 +92,15 @@ class FuturesBasket(Rule[BasketState]):
         targets, events = self._weighting.opening(view)
         legs = {r: self._rollers[r].opening_leg(view) for r, w in targets.weights.items() if w}
         prices = self._entry_prices(_held(legs.values()), view)
-        first_window = self._windows.last_opened(targets.day).plus(1)
+        # The weights are priced as their own window would have priced them.
+        month = self._windows.last_opened(targets.day)
+        outgoing = []
         for root, leg in legs.items():
             roller = self._rollers[root]
-            outgoing = leg.into
-            if isinstance(roller.selector, Table):
-                outgoing = roller.choose(first_window.plus(-1), view, targets.day).contract
-            price = weighting_price(view, outgoing, targets.day)
-            legs[root] = leg.scaled(self.start_level * targets.weights[root] / price)
-        multipliers = {root: leg.multiplier for root, leg in legs.items()}
+            by_table = isinstance(roller.selector, Table)
+            outgoing.append(roller.choose(month, view, view.day).contract if by_table else leg.into)
+        multipliers, review = self._converted(targets, outgoing, {}, view)
+        legs = {root: leg.scaled(multipliers[root]) for root, leg in legs.items()}
         month = self._windows.last_opened(view.day)
         state = BasketState(
             view.day, self.start_level, month, targets.day, multipliers, legs, prices
@@ -105,9 +111,9 @@ class FuturesBasket(Rule[BasketState]):
             state.level,
             _units(state),
             dict(prices.items()),
-            events=[*events, *(each.event() for each in found)],
+            events=[*events, *review.events, *(each.event() for each in found)],
             interim=any(each.cause is not Cause.CLOSED for each in found),
-            determinations=[_with_multipliers(targets, multipliers)],
+            determinations=review.determinations,
         )
 
     def step(self, state: BasketState, view: MarketView) -> Step[BasketState]:
@@ -138,7 +144,7 @@ class FuturesBasket(Rule[BasketState]):
 
         kept = {each: prices[each] for each in _held(legs.values())}
         state = replace(state, day=view.day, level=level, legs=legs, prices=kept)
-        taken = [_with_multipliers(review.targets, state.multipliers)] if review.targets else []
+        taken = review.determinations
         return Posted(
             state, level, _units(state), dict(prices.items()), contributions, events, interim, taken
         )
@@ -148,9 +154,13 @@ class FuturesBasket(Rule[BasketState]):
     ) -> BasketState:
         """A substitute takes over a commodity's value. A removal's is shared out pro rata."""
         assert isinstance(earlier, FuturesBasket)
-        legs = {root: leg for root, leg in state.legs.items() if root in self.roots}
-        multipliers = {root: n for root, n in state.multipliers.items() if root in self.roots}
-        prices = {each: price for each, price in state.prices.items() if each.root in self.roots}
+        legs = {root: leg for root, leg in state.legs.items() if root in self._commodities}
+        multipliers = {
+            root: n for root, n in state.multipliers.items() if root in self._commodities
+        }
+        prices = {
+            each: price for each, price in state.prices.items() if each.root in self._commodities
+        }
         substitutes = self._substitutes(earlier)
         for old, new in substitutes.items():
             if old in state.legs and (value := value_of(state.legs[old].held, state.prices)):
@@ -176,7 +186,7 @@ class FuturesBasket(Rule[BasketState]):
         )
 
     def schedule(self, first: date, last: date) -> Sequence[Planned]:
-        planned = []
+        planned: list[Planned] = []
         month = Month.of(first).plus(-1)
         while month <= Month.of(last).plus(1) and month.day(1) <= LAST_DAY:
             if month.day(1) >= FIRST_DAY:
@@ -209,7 +219,8 @@ class FuturesBasket(Rule[BasketState]):
             state = replace(state, month=month)
             review = self._weighting.review(month, state.weights_day, view)
             if review.targets:
-                state = self._reweighted(state, review.targets, view)
+                state, converted = self._reweighted(state, review.targets, view)
+                review = Review(converted.targets, [*review.events, *converted.events])
         moves = {
             root: self._rollers[root].move(leg, state.multipliers.get(root, 0.0), state.month, view)
             for root, leg in state.legs.items()
@@ -218,22 +229,31 @@ class FuturesBasket(Rule[BasketState]):
 
     def _reweighted(
         self, state: BasketState, targets: Determination, view: MarketView
-    ) -> BasketState:
-        """New multipliers, worth the same as the old at the outgoing contracts' prices."""
-        weights = {root: weight for root, weight in targets.weights.items() if weight}
+    ) -> tuple[BasketState, Review]:
         legs, last_month = dict(state.legs), state.month.plus(-1)
-        for root in sorted(weights.keys() - legs.keys()):
-            outgoing = self._rollers[root].choose(last_month, view, targets.day).contract
-            legs[root] = Leg({}, last_month, outgoing, 0.0, 0)
-        prices = {
-            root: weighting_price(view, legs[root].into, targets.day)
-            for root in sorted({*weights, *state.multipliers})
-        }
-        worth = fsum(n * prices[root] for root, n in state.multipliers.items())
-        scale = (worth or state.level) / fsum(weights.values())
-        multipliers = {root: scale * weight / prices[root] for root, weight in weights.items()}
+        wanted = {root for root, weight in targets.weights.items() if weight}
+        for root in sorted(wanted - legs.keys()):
+            into = self._rollers[root].choose(last_month, view, targets.day).contract
+            legs[root] = Leg({}, last_month, into, 0.0, 0)
+        outgoing = [legs[root].into for root in sorted({*wanted, *state.multipliers})]
+        multipliers, review = self._converted(targets, outgoing, state.multipliers, view)
         legs = dict(sorted(legs.items()))
-        return replace(state, weights_day=targets.day, multipliers=multipliers, legs=legs)
+        return replace(state, weights_day=targets.day, multipliers=multipliers, legs=legs), review
+
+    def _converted(
+        self,
+        targets: Determination,
+        outgoing: Iterable[Contract],
+        old: Mapping[str, float],
+        view: MarketView,
+    ) -> tuple[dict[str, float], Review]:
+        """Multipliers that are worth the same as the old at the outgoing contracts' prices."""
+        prices, events = weighting_prices(view, self.reference, outgoing, targets.day)
+        worth = fsum(n * prices[root] for root, n in old.items()) or self.start_level
+        scale = worth / fsum(targets.weights.values())
+        new = {root: scale * w / prices[root] for root, w in targets.weights.items() if w}
+        workings = {**targets.workings, "prices": prices, "multipliers": new}
+        return new, Review(replace(targets, workings=workings), events)
 
     def _disruptions(self, contracts: Iterable[Contract], view: MarketView) -> list[Disruption]:
         return [found for c in contracts if (found := contract_disruption(view, self.reference, c))]
@@ -262,8 +282,8 @@ class FuturesBasket(Rule[BasketState]):
 
     def _substitutes(self, earlier: "FuturesBasket") -> Mapping[str, str]:
         """By the root that leaves. One root for one other needs no `replaces`."""
-        gone = [root for root in earlier.roots if root not in self.roots]
-        new = [root for root in self.roots if root not in earlier.roots]
+        gone = [root for root in earlier._commodities if root not in self._commodities]
+        new = [root for root in self._commodities if root not in earlier._commodities]
         named = {old: root for root in new if (old := self.settings.commodities[root].replaces)}
         if wrong := sorted(named.keys() - set(gone)):
             raise Hold(f"{named[wrong[0]]} replaces {wrong[0]}, which is not leaving the index")
@@ -305,10 +325,6 @@ def _told(root: str, move: Move, found: Sequence[Disruption]) -> Iterator[Event]
         yield Event(kind, root, f"{step} waits for the next good close", routine)
     else:
         yield Event(EventKind.ROLL if rolls else EventKind.REBALANCE, root, step)
-
-
-def _with_multipliers(targets: Determination, multipliers: Mapping[str, float]) -> Determination:
-    return replace(targets, workings={**targets.workings, "multipliers": multipliers})
 
 
 def _assumed_rows(settings: BasketSettings) -> Iterator[str]:

@@ -1,12 +1,12 @@
 """The prices at which a basket is valued and reweighted."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from math import fsum
 
 from calendars import Contract, ReferenceData
 from rules.market import MarketView, Quote
-from rules.step import Hold
+from rules.step import Event, EventKind, Hold
 
 _LOOK_BACK = timedelta(10)
 
@@ -19,20 +19,30 @@ def recent_quote(view: MarketView, instrument: str, day: date) -> Quote | None:
     return earlier[-1] if earlier else None
 
 
-def weighting_price(view: MarketView, contract: Contract, day: date) -> float:
-    """The price that turns a weight dated `day` into a multiplier."""
-    quote = recent_quote(view, contract, day)
-    if quote is None:
-        raise Hold(
-            f"{contract} needs a price on {day} to turn that day's weights into multipliers, and"
-            f" has none since {day - _LOOK_BACK}: load it"
-        )
-    if quote.value <= 0:
-        raise Hold(
-            f"{contract} settled at {quote.value} on {quote.day}, and a weight cannot be held at a"
-            " price that is not positive: correct it or determine another"
-        )
-    return quote.value
+def weighting_prices(
+    view: MarketView, reference: ReferenceData, contracts: Iterable[Contract], day: date
+) -> tuple[dict[str, float], list[Event]]:
+    """By root: the prices that turn weights dated `day` into multipliers."""
+    prices, events = {}, []
+    for contract in contracts:
+        quote = recent_quote(view, contract, day)
+        if quote is None:
+            raise Hold(
+                f"{contract} needs a price on {day} to turn that day's weights into multipliers,"
+                f" and has none since {day - _LOOK_BACK}: load it"
+            )
+        if quote.value <= 0:
+            raise Hold(
+                f"{contract} settled at {quote.value} on {quote.day}, and a weight cannot be held"
+                " at a price that is not positive: correct it or determine another"
+            )
+        if quote.day < reference.exchange(contract.root).on_or_before(day):
+            detail = (
+                f"no price for the weights of {day}, so that of {quote.day} sets its multiplier"
+            )
+            events.append(Event(EventKind.DISRUPTION, contract, detail))
+        prices[contract.root] = quote.value
+    return prices, events
 
 
 def last_available(view: MarketView, reference: ReferenceData, contract: Contract) -> Quote:

@@ -21,9 +21,15 @@ class Review(NamedTuple):
     targets: Determination | None = None
     events: Sequence[Event] = ()
 
+    @property
+    def determinations(self) -> Sequence[Determination]:
+        return [self.targets] if self.targets else []
+
 
 class Weighting(ABC):
     series: Sequence[str] = ()
+    roots_read: Sequence[str] = ()
+    """Commodities that it looks at, whether or not the basket holds them."""
 
     def __init__(self, settings: BasketSettings, windows: Windows) -> None:
         self.bounds = Bounds(settings)

@@ -1,0 +1,105 @@
+"""Checking levels against published ones."""
+
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from engine.cli.common import (
+    AsCsv,
+    FromDay,
+    IndexId,
+    ToDay,
+    as_carried,
+    open_workspace,
+    print_table,
+    warn,
+)
+from engine.errors import UserError
+
+if TYPE_CHECKING:
+    from engine.cycle.reconciliation import Reconciliation
+
+app = typer.Typer()
+
+
+class By(StrEnum):
+    """`Basis` again, so that --help need not import the engine."""
+
+    RETURN = "return"
+    LEVEL = "level"
+    REBASED = "rebased"
+
+
+@app.command()
+def reconcile(
+    context: typer.Context,
+    index_id: IndexId,
+    against: Annotated[str, typer.Option(metavar="SERIES", help="The published levels.")],
+    by: Annotated[
+        By, typer.Option(help="Daily returns, levels, or levels scaled to agree on the first day.")
+    ] = By.RETURN,
+    tolerance: Annotated[float, typer.Option(metavar="BP", help="In basis points.")] = 0.5,
+    first: FromDay = None,
+    last: ToDay = None,
+    as_csv: AsCsv = False,
+) -> None:
+    """Compare an index with published levels that were loaded as a series. A break exits 1."""
+    from engine.cycle import reconciliation
+    from engine.cycle.catalog import load_catalog
+    from engine.store.observations import Kind, first_observed
+    from engine.store.outcomes import first_day_of
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        index = load_catalog(db, workspace.indices).get(index_id)
+        if not (ours_from := first_day_of(db, index_id)):
+            raise UserError(f"{index_id} has no levels yet: run `closebell backfill --to DATE`")
+        if not (theirs_from := first_observed(db, Kind.SERIES.value, against)):
+            raise UserError(f"there is no series {against}: load a file of date,series,value")
+        period = (first or date.min, last or date.max)
+        found = reconciliation.reconcile(
+            db, index, against, reconciliation.Basis(by), tolerance, *period
+        )
+    if not found.compared:
+        raise UserError(
+            f"{index_id} (from {ours_from}) and {against} (from {theirs_from}) have too few days in"
+            f" common{' in that period' if first or last else ''}, so nothing was compared"
+        )
+    marks = {"proxy": index.latest.definition.proxy, "synthetic": workspace.settings.synthetic}
+    label = " ".join(mark for mark, applies in marks.items() if applies)
+    if as_csv:
+        _print_days(found, label)
+    ours = f"{index_id} ({label})" if label else index_id
+    typer.echo(_summary(found, f"{ours} against {against}, by {by}", tolerance), err=as_csv)
+    for days, what in (
+        (found.only_ours, f"{against} has no level"),
+        (found.not_calculated, f"{index_id} is not calculated yet"),
+    ):
+        if days:
+            warn(f"not compared, as {what}: {len(days)} days between {days[0]} and {days[-1]}")
+    if found.breaks:
+        raise typer.Exit(1)
+
+
+def _print_days(found: "Reconciliation", label: str) -> None:
+    broken = {each.day for each in found.breaks}
+    rows = (
+        (day, as_carried(ours), as_carried(theirs), f"{bp:.6f}", "break" * (day in broken), label)
+        for day, ours, theirs, bp in found.compared
+    )
+    print_table(("date", "ours", "published", "difference_bp", "result", "marks"), rows, True)
+
+
+def _summary(found: "Reconciliation", heading: str, tolerance: float) -> str:
+    compared, worst = found.compared, found.worst
+    lines = [
+        f"{heading}: {len(compared)} days, {compared[0].day} to {compared[-1].day}",
+        f"median difference: {found.median_bp:.4f} bp",
+        f"worst difference: {abs(worst.difference_bp):.4f} bp on {worst.day}",
+    ]
+    if not found.breaks:
+        return "\n".join([*lines, f"every day is within {tolerance:g} bp"])
+    day, cause = found.breaks[0]
+    return "\n".join([*lines, f"breaks: {len(found.breaks)}", f"first break: {day}: {cause}"])
