@@ -74,8 +74,8 @@ class Extractor:
             )
             if known.format.scale.get(root) == 1:
                 continue
-            if known.layout.is_ours:  # whose prices are the exchange's by definition
-                frame.findings.warn(line, f"{cause}, but was kept. {remedy}")
+            if known.layout.is_ours:  # whose prices are the exchange's by definition, or made up
+                frame.findings.note(line, f"{cause}, but was kept. {remedy}")
             else:
                 frame.findings.add_faults([(line, f"{cause}. {remedy}")])
         frame.findings.stop_if_faulty()

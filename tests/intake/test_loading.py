@@ -1,8 +1,16 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
 import pytest
 from sqlalchemy import func, select
 
 from engine.store.tables import journal
-from tests.support.crude import LEVELS, crude_csv
+from tests.support.crude import DEFINITION, LEVELS, crude_csv
+from tests.support.desk import wait_for
+from tests.support.reading import stored
 
 HEADER = "date,root,contract,settle,flag"
 
@@ -92,3 +100,91 @@ def test_a_final_price_replaces_a_preliminary_one_and_never_the_reverse(crude):
     crude.load(crude_csv({("2024-01-19", "2024-03"): "2,preliminary"}))
     crude.run("backfill", "--to", "2024-01-29")
     assert crude.levels("OIL") == pytest.approx(LEVELS)
+
+
+def test_a_dry_run_shows_what_would_change_and_stores_nothing(desk):
+    desk.load(crude_csv())
+    before = entries(desk)
+    path = desk.file(crude_csv({("2024-01-19", "2024-03"): 89}).replace(",", ";"))
+    shown = desk.run("load", "--dry-run", path)
+    assert "closebell's own layout (utf-8, semicolons)" in shown
+    assert "CL: 19 prices from 2024-01-18 to 2024-01-29" in shown
+    assert "line 6: CL 2024-03 on 2024-01-19: 88 becomes 89" in shown
+    assert "0 new, 1 replaced, 18 unchanged" in shown
+    assert entries(desk) == before
+
+
+def test_options_settle_a_doubt_for_one_load(desk):
+    path = desk.file("date;series;value\n03/04/2024;PART;1,234")
+    assert "--date-order" in desk.refused("load", path)
+    desk.run("load", path, "--date-order", "dmy", "--decimal", ",")
+    assert stored(desk) == {("PART", "2024-04-03"): "1.234"}
+    # The same bytes, read rightly this time, are not a file that was loaded before.
+    desk.run("load", path, "--date-order", "dmy", "--decimal", ".")
+    assert stored(desk) == {("PART", "2024-04-03"): "1234"}
+
+
+def test_the_same_bytes_under_another_contracts_name_are_another_file(desk):
+    history = "Time,High,Low,Latest\n2024-01-18,1,1,{}"
+    for name, price in [("clh24.csv", 80), ("clj24.csv", 79), ("clj24.csv", 80)]:
+        desk.run("load", desk.file(history.format(price), name))
+    assert stored(desk) == {("CL 2024-03", "2024-01-18"): "80", ("CL 2024-04", "2024-01-18"): "80"}
+
+
+def test_names_take_the_workspaces_spelling(crude):
+    crude.define("Heavy", DEFINITION)
+    names = ("oil", "HEAVY", "tbill13w", "Other")
+    crude.load("date,series,value\n" + "\n".join(f"2024-01-18,{name},5" for name in names))
+    assert {name for name, _ in stored(crude)} == {"OIL", "Heavy", "TBILL13W", "Other"}
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ('date_ordre = "dmy"', "did you mean date_order"),
+        ('encoding = "klingon"', "not an encoding"),
+        ('formats.x.columns = { date = "Day" }', "must give one of"),
+        ('price_limits = [{ root = "ZZ", effective = 2024-01-01 }]', "unknown root 'ZZ'"),
+    ],
+)
+def test_a_bad_setting_is_named(desk, setting, cause):
+    desk.configure(f"[intake]\n{setting}")
+    assert cause in desk.refused("load", desk.file(crude_csv()))
+
+
+def test_a_terminal_sees_progress_and_a_small_load_does_without_pandas(desk):
+    path = desk.file(crude_csv())
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "engine.cli",
+        "-C",
+        desk.root,
+        "load",
+        path,
+    ]
+    ours, theirs = pty.openpty()
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # how a terminal says that its other end has closed
+            while chunk := os.read(ours, 65536):
+                shown += chunk
+    os.close(ours)
+    assert process.returncode == 0
+    assert f"storing {path.name}".encode() in shown
+    assert b"sqlalchemy" in shown
+    assert b"pandas" not in shown
+
+
+def test_suspect_rows_from_the_inbox_reach_staff(evening):
+    rows = f"{HEADER}\n2024-01-21,CL,2024-03,80,\n2024-01-23,CT,2024-03,-0.24,\n"
+    (evening.root / "inbox" / "late.csv").write_text(rows)
+    with evening.daemon("--clock", "2024-01-23T12:00") as daemon:
+        daemon.wait_for("file loaded")
+        wait_for(lambda: list((evening.root / "inbox").rglob("late.csv.why.txt")))
+    (raised,) = evening.alerts("suspect_data")
+    assert "NYMEX was closed on 2024-01-21" in raised.alert.message
+    assert "CT does not trade below zero" in raised.alert.message
