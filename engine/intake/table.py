@@ -134,7 +134,9 @@ def _check_unfinished_line(sheet: Sheet, table: Table, parts: Sequence[Part]) ->
     fields = {name for part in parts for name, at in part.columns.items() if at == position}
     is_cut = len(last) < min(map(len, [table.heading.keys, *others[-1000:]]))
     if fields & {"date", "contract"} and above:
-        is_cut |= above[-1] != cell and above[-1].startswith(cell)
+        is_cut |= _last_digits(cell) < min(map(_last_digits, above))
+    elif "date" in fields:
+        is_cut |= _last_digits(cell) < (2 if cell[:4].isdigit() else 4)
     if "value" in fields:
         decimals = [_decimals(each) for each in above if not is_missing(each)]
         is_cut |= len(decimals) >= _ROWS_THAT_MAKE_A_HABIT and _decimals(cell) < min(decimals)
@@ -152,3 +154,7 @@ def _check_unfinished_line(sheet: Sheet, table: Table, parts: Sequence[Part]) ->
 def _decimals(cell: str) -> int:
     match = _DECIMALS.search(cell)
     return len(match[1]) if match else 0
+
+
+def _last_digits(cell: str) -> int:
+    return len(cell) - len(cell.rstrip("0123456789"))
