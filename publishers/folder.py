@@ -1,46 +1,101 @@
 """Delivery into a local folder."""
 
+import errno
 import os
+import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from publishers.protocol import Parcel, PassingFault, Site
+from pydantic import Field
+
+from publishers.protocol import Parcel, PassingFault, Refusal, Site
+from publishers.settings import Options
+
+_WANTS_A_PERSON = {
+    errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST,
+    errno.ENAMETOOLONG,
+}  # fmt: skip
+
+
+class _Settings(Options):
+    path: str = Field(min_length=1)
+    sync: bool = True
+    """The store is about to call these files delivered, so they must survive a power cut."""
 
 
 class FolderPublisher:
     def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
-        if set(settings) != {"path"} or not isinstance(settings["path"], str):
-            raise ValueError('a folder takes one key, such as path = "outbox"')
-        self._folder = site.workspace / settings["path"]
+        options = _Settings.parse(settings)
+        self._root = site.workspace / options.path
+        self._sync = options.sync
 
     def publish(self, parcel: Parcel) -> None:
-        try:
-            for file in parcel.files:
-                _write_atomically(self._folder / file.path, file.content)
-        except OSError as error:
-            raise PassingFault(f"cannot write to {self._folder}: {error.strerror}") from error
+        for parent, files in groupby(parcel.files, lambda file: file.path.rpartition("/")[0]):
+            with _opened(self._root / parent) as folder:
+                for file in files:
+                    self._write(folder, file.path.rpartition("/")[2], file.content)
+                if self._sync:
+                    os.fsync(folder)
 
     def check(self) -> None:
+        with _opened(self._root):
+            tempfile.TemporaryFile(dir=self._root, prefix=".").close()
+
+    def _write(self, folder: int, name: str, content: bytes) -> None:
+        if self._link_when_whole(folder, name, content):
+            return
+        temporary = f".{secrets.token_hex(8)}.tmp"
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self._folder, prefix=".").close()
-        except OSError as error:
-            raise PassingFault(f"cannot write to {self._folder}: {error.strerror}") from error
+            if not self._link_when_whole(folder, temporary, content):
+                flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+                with self._filled(os.open(temporary, flags, 0o666, dir_fd=folder), content):
+                    pass
+            os.replace(temporary, name, src_dir_fd=folder, dst_dir_fd=folder)
+        except OSError:
+            with suppress(OSError):
+                os.unlink(temporary, dir_fd=folder)
+            raise
+
+    def _link_when_whole(self, folder: int, name: str, content: bytes) -> bool:
+        """Write a file that has no name until it is whole, so that a crash leaves nothing behind.
+
+        False if the name is taken, or the system cannot do it.
+        """
+        if not hasattr(os, "O_TMPFILE"):
+            return False
+        try:
+            unnamed = os.open(".", os.O_WRONLY | os.O_TMPFILE, 0o666, dir_fd=folder)
+            with self._filled(unnamed, content):
+                os.link(f"/proc/self/fd/{unnamed}", name, dst_dir_fd=folder)
+        except OSError:
+            return False
+        return True
+
+    @contextmanager
+    def _filled(self, descriptor: int, content: bytes) -> Iterator[None]:
+        with os.fdopen(descriptor, "wb") as stream:
+            stream.write(content)
+            stream.flush()
+            if self._sync:
+                os.fsync(descriptor)
+            yield
 
 
-def _write_atomically(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.tmp")
-    with temporary.open("wb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
-    temporary.replace(path)
-    # The store is about to call this delivered, so the new name must survive a power cut.
-    folder = os.open(path.parent, os.O_RDONLY)
+@contextmanager
+def _opened(path: Path) -> Iterator[int]:
     try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+        if not path.is_dir():
+            path.mkdir(parents=True, exist_ok=True)
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            yield folder
+        finally:
+            os.close(folder)
+    except OSError as error:
+        cause = "a file is in the way" if error.errno == errno.EEXIST else error.strerror
+        fault = Refusal if error.errno in _WANTS_A_PERSON else PassingFault
+        raise fault(f"cannot write to {path}: {cause}") from error

@@ -1,29 +1,214 @@
-"""Turns a publication into files."""
+"""Turns a publication into files. The same publication and layout always give the same bytes."""
 
 import csv
 import io
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import cached_property
+from string import Formatter
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+import msgspec
+from pydantic import Field, field_validator, model_validator
 
+from publishers.contents import (
+    COMMON_FIELDS,
+    STANDARD,
+    Cell,
+    Content,
+    Row,
+    common_row,
+    manifest_rows,
+    marks_of,
+    rows_of,
+)
 from publishers.protocol import File, Parcel
-from publishers.publication import Kind, Publication
+from publishers.publication import Publication
+from publishers.settings import Options
+
+Format = Literal["csv", "json"]
+
+_MEDIA_TYPES = {"csv": "text/csv", "json": "application/json"}
+_JSON = msgspec.json.Encoder(decimal_format="number")
+_HALF_UP = Context(prec=400, rounding=ROUND_HALF_UP)
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
+_UNSAFE_IN_A_NAME = re.compile(r"^[.-]|[^A-Za-z0-9._+-]")
+_UNSAFE_IN_A_PATH = re.compile(r"[\x00-\x1f\x7f\\:]|(^|/)(\.|/|$)")
+_SAMPLE = {
+    "id": "A_id", "index": "A", "ticker": "A", "date": date(2024, 1, 2), "revision": 1,
+    "status": "final", "ext": "csv",
+}  # fmt: skip
 
 
-class Layout(BaseModel):
+class Fixed(Options):
+    """A column that always holds this text."""
+
+    text: str
+
+
+class Layout(Options):
     """A destination's `layout` table."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    files: tuple[Content, ...] = Field(default=tuple(Content), min_length=1)
+    formats: tuple[Format, ...] = Field(default=("csv",), min_length=1)
+    manifest_format: Format = "json"
+    names: Mapping[Content, str] = {}
+    columns: Mapping[Content, Mapping[str, str | Fixed]] = {}
+    """From each heading to its field."""
+    tickers: Mapping[str, str] = {}
+    decimals: int | None = Field(default=None, ge=0, le=12)
+    date_format: str = "%Y-%m-%d"
+    delimiter: str = Field(default=",", pattern=r'^[^"\r\n]$')
+    header: bool = True
+    line_ending: Literal["\n", "\r\n"] = "\n"
+    pro_forma_days: int = Field(default=1, ge=1, le=20)
 
     def parcel(self, publication: Publication) -> Parcel:
-        fields = {"date": publication.day.isoformat(), "index": publication.index}
-        if publication.kind is Kind.LEVEL:
-            fields["level"] = publication.level or ""
-        else:
-            fields |= {"notice": publication.kind.value, "reason": publication.reason}
-        fields |= {"status": publication.status.value, "revision": str(publication.revision)}
-        marks = ("interim", "proxy", "synthetic", "rehearsal")
-        fields["marks"] = " ".join(mark for mark in marks if getattr(publication, mark))
+        """It has no files if the layout asks for nothing that the publication has."""
+        common = common_row(publication, self.tickers.get(publication.index, publication.index))
+        files: list[File] = []
+        for content in Content:
+            if content not in self.files:
+                continue
+            if content is Content.MANIFEST:
+                rows = manifest_rows(files)
+            else:
+                rows = rows_of(content, publication, self.pro_forma_days)
+            if not rows:
+                continue
+            table = [self._cells(content, common | row) for row in rows]
+            for form in self._formats_of(content):
+                written = self._csv(table) if form == "csv" else _JSON.encode(table) + b"\n"
+                path = self._path(content, form, publication, str(common["ticker"]))
+                files.append(File(path, written, _MEDIA_TYPES[form]))
+        return Parcel(publication, tuple(files))
+
+    def names_without(self, *fields: str) -> list[Content]:
+        """The files whose names have none of these fields, and so are used again."""
+        return [each for each in self.files if _fields_in(self._name(each)).isdisjoint(fields)]
+
+    def _name(self, content: Content) -> str:
+        return self.names.get(content, STANDARD[content].name)
+
+    def _formats_of(self, content: Content) -> Sequence[Format]:
+        return (self.manifest_format,) if content is Content.MANIFEST else self.formats
+
+    @cached_property
+    def _columns(self) -> dict[Content, Mapping[str, str | Fixed]]:
+        return {
+            content: self.columns.get(content) or {name: name for name in each.columns.split()}
+            for content, each in STANDARD.items()
+        }
+
+    def _path(self, content: Content, form: Format, publication: Publication, ticker: str) -> str:
+        path = self._name(content).format(
+            id=publication.id,
+            index=publication.index,
+            ticker=_UNSAFE_IN_A_NAME.sub("_", ticker),
+            date=publication.day,
+            revision=publication.revision,
+            status=publication.status.value,
+            ext=form,
+        )
+        shown = self._columns[content].values()
+        if "marks" in shown:
+            return path
+        # No layout may let a stand-in, made-up or rehearsed level pass for a real one.
+        unshown = [m for m in marks_of(publication) if m != "interim" and m not in shown]
+        folder, slash, name = path.rpartition("/")
+        return folder + slash + "".join(f"{mark.upper()}_" for mark in unshown) + name
+
+    def _cells(self, content: Content, row: Row) -> Row:
+        cells: Row = {}
+        for heading, field in self._columns[content].items():
+            cell = row[field] if isinstance(field, str) else field.text
+            if isinstance(cell, date):
+                cell = cell.strftime(self.date_format)
+            elif self.decimals is not None and isinstance(cell, Decimal) and _is_a_level(field):
+                cell = cell.quantize(Decimal(1).scaleb(-self.decimals), context=_HALF_UP)
+            cells[heading] = cell
+        return cells
+
+    def _csv(self, table: Sequence[Row]) -> bytes:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([fields, fields.values()])
-        path = f"{publication.index}/{publication.id}.csv"
-        return Parcel(publication, (File(path, text.getvalue().encode(), "text/csv"),))
+        writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.line_ending)
+        if self.header:
+            writer.writerow(map(_for_a_spreadsheet, table[0]))
+        writer.writerows(map(_for_a_spreadsheet, row.values()) for row in table)
+        return text.getvalue().encode()
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _a_list_names_its_own_headings(cls, columns: Any) -> Any:
+        if not isinstance(columns, Mapping):
+            return columns
+        return {
+            content: {str(name): name for name in each} if isinstance(each, list) else each
+            for content, each in columns.items()
+        }
+
+    @model_validator(mode="after")
+    def _columns_exist(self) -> Self:
+        for content, columns in self.columns.items():
+            known = dict.fromkeys([*COMMON_FIELDS, *STANDARD[content].columns.split()])
+            for field in columns.values():
+                if isinstance(field, str) and field not in known:
+                    raise ValueError(
+                        f"columns.{content}: there is no field {field!r}; there are"
+                        f' {", ".join(known)}. For fixed text, write {{ text = "..." }}'
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _names_are_safe_and_distinct(self) -> Self:
+        taken: dict[str, Content] = {}
+        for content in dict.fromkeys(self.files):
+            for form in self._formats_of(content):
+                path = _sample_path(content, self._name(content), form)
+                other = taken.get(path)
+                # A publication has a level or a notice, never both.
+                share_by_id = {other, content} == {Content.LEVELS, Content.NOTICES}
+                if other and not (share_by_id and "id" in _fields_in(self._name(content))):
+                    hint = "put {ext} in it" if other is content else f"so would {other}"
+                    raise ValueError(f"names.{content}: two files would be {path}: {hint}")
+                taken[path] = content
+        tickers = {_UNSAFE_IN_A_NAME.sub("_", each) for each in self.tickers.values()}
+        if len(tickers) < len(self.tickers) or "" in tickers:
+            raise ValueError("tickers: each index needs a ticker of its own")
+        return self
+
+
+def _fields_in(template: str) -> set[str]:
+    return {field for _, field, _, _ in Formatter().parse(template) if field is not None}
+
+
+def _sample_path(content: Content, template: str, form: Format) -> str:
+    try:
+        if unknown := _fields_in(template) - _SAMPLE.keys():
+            raise ValueError(f"there is no field {{{min(unknown)}}}")
+        path = template.format_map(_SAMPLE | {"ext": form})
+    except (ValueError, LookupError) as error:
+        raise ValueError(f"names.{content}: {error}; the fields are {', '.join(_SAMPLE)}") from None
+    if _UNSAFE_IN_A_PATH.search(path):
+        raise ValueError(
+            f"names.{content}: {template!r} must be a relative path with forward slashes,"
+            " in which no part is empty or starts with a dot"
+        )
+    return path
+
+
+def _is_a_level(field: str | Fixed) -> bool:
+    return field in ("level", "old_level")
+
+
+def _for_a_spreadsheet(cell: Cell) -> str:
+    """Text stays on its line and is never taken for a formula. A negative number stays one."""
+    if isinstance(cell, str):
+        text = _CONTROLS.sub(" ", cell)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    if isinstance(cell, Decimal):
+        return f"{cell:f}"
+    return "" if cell is None else str(cell).lower()

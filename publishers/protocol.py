@@ -40,10 +40,19 @@ class PassingFault(Exception):
 
 
 class Refusal(Exception):
-    """The destination will not take the parcel until somebody changes something."""
+    """The destination will not take the parcel until somebody changes something.
+
+    `for_all` says that it would take no other either, as after a wrong password.
+    """
+
+    def __init__(self, message: str, *, for_all: bool = False) -> None:
+        super().__init__(message)
+        self.for_all = for_all
 
 
 class Publisher(Protocol):
+    """It gets one call at a time. A `close()` method, if it has one, ends each run of calls."""
+
     def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
         """Check the settings without connecting. A ValueError names the key that is wrong."""
 

@@ -27,6 +27,17 @@ class Holding(Struct, frozen=True, array_like=True):
     price: float
 
 
+class Projection(Struct, frozen=True, array_like=True):
+    """What would be held after a coming roll or rebalance, if prices did not move."""
+
+    day: date
+    days_ahead: int
+    """In index days."""
+    step: str
+    level: float
+    holdings: tuple[Holding, ...]
+
+
 class Remark(Struct, frozen=True, array_like=True):
     """A disruption, or a step of a roll or rebalance."""
 
@@ -67,3 +78,4 @@ class Publication(Struct, frozen=True, omit_defaults=True, kw_only=True):
     next_holdings: tuple[Holding, ...] = ()
     """What is held after the close, and earns the next day's."""
     changes: tuple[Change, ...] = ()
+    pro_forma: tuple[Projection, ...] = ()

@@ -1,15 +1,20 @@
-"""Alerts in the store: raising, resolving and reading them."""
+"""Alerts in the store: raising, acknowledging, resolving and reading them.
+
+Any process may write here. The daemon tells staff of what it finds.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from enum import StrEnum
 from functools import partial
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import ColumnElement, Connection, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, delete, func, insert, select, update
 
 from engine.alerts.alert import Alert, AlertKind, Severity
+from engine.errors import UserError
 from engine.store.encoding import stamp
 from engine.store.journal import Transaction, insert_rows
 from engine.store.tables import alert_indices, alerts
@@ -17,6 +22,18 @@ from engine.store.tables import alert_indices, alerts
 log = structlog.get_logger()
 
 _IS_OPEN = alerts.c.resolved_at.is_(None)
+_EVENTS_LAPSE_AFTER = {
+    Severity.INFO: timedelta(1),
+    Severity.WARNING: timedelta(7),
+    Severity.CRITICAL: timedelta(30),
+}
+
+
+class Ending(StrEnum):
+    RESOLVED = "resolved"
+    ACKNOWLEDGED = "acknowledged"
+    """An event has no cause that could go away, so it ends when somebody has seen it."""
+    LAPSED = "lapsed"
 
 
 class StoredAlert(NamedTuple):
@@ -25,12 +42,27 @@ class StoredAlert(NamedTuple):
     raised_at: datetime
     resolved_at: datetime | None
     acknowledged_by: str | None
+    ending: Ending | None = None
+    lapses_at: datetime | None = None
+    """Set for an event, and not for a condition."""
+
+    @property
+    def state(self) -> str:
+        if self.acknowledged_by and self.ending in (None, Ending.ACKNOWLEDGED):
+            return f"{'closed' if self.ending else 'acknowledged'} by {self.acknowledged_by}"
+        return self.ending or "open"
 
 
 def raise_alerts(txn: Transaction, raised: Iterable[Alert]) -> None:
     """For things that happened. A cause that is already open only gains the new indices."""
-    if merged := _by_key(raised):
-        _raise(txn, merged, {each.alert.key: each for each in open_alerts(txn.db)})
+    if not (merged := _by_key(raised)):
+        return
+    stored = {each.alert.key: each for each in open_alerts(txn.db)}
+    for key, alert in merged.items():
+        if known := stored.get(key):
+            _revise(txn, known, alert._replace(indices=(*known.alert.indices, *alert.indices)))
+        else:
+            _insert(txn, alert, txn.at + _EVENTS_LAPSE_AFTER[alert.severity])
 
 
 def set_conditions(txn: Transaction, family: str, holding: Iterable[Alert]) -> None:
@@ -39,19 +71,45 @@ def set_conditions(txn: Transaction, family: str, holding: Iterable[Alert]) -> N
     merged = _by_key(each._replace(key=prefix + each.key) for each in holding)
     ours = _IS_OPEN & alerts.c.key.startswith(prefix, autoescape=True)
     stored = {each.alert.key: each for each in read_alerts(txn.db, ours)}
-    _raise(txn, merged, stored)
+    for key, alert in merged.items():
+        if known := stored.get(key):
+            _revise(txn, known, alert)
+        else:
+            _insert(txn, alert, None)
     resolve_alerts(txn, stored.keys() - merged.keys())
 
 
 def resolve_alerts(txn: Transaction, keys: Iterable[str]) -> None:
     for key in sorted(keys):
-        resolve = update(alerts).where(_IS_OPEN, alerts.c.key == key)
-        if txn.db.execute(resolve.values(resolved_at=stamp(txn.at))).rowcount:
+        if _end(txn, alerts.c.key == key, Ending.RESOLVED):
             txn.on_commit.append(partial(log.info, "alert resolved", key=key))
+
+
+def acknowledge(txn: Transaction, alert_ids: Iterable[int], by: str) -> list[StoredAlert]:
+    """Stops escalation. A condition stays open until its cause goes; an event is closed."""
+    acknowledged = []
+    for alert_id in alert_ids:
+        this = alerts.c.id == alert_id
+        if not (0 < alert_id < 2**63 and read_alerts(txn.db, this)):
+            raise UserError(f"there is no alert {alert_id}: `closebell alerts` lists them")
+        unseen = update(alerts).where(this, _IS_OPEN, alerts.c.acknowledged_at.is_(None))
+        txn.db.execute(unseen.values(acknowledged_at=stamp(txn.at), acknowledged_by=by))
+        _end(txn, this & alerts.c.lapses_at.is_not(None), Ending.ACKNOWLEDGED)
+        acknowledged += read_alerts(txn.db, this)
+    return acknowledged
+
+
+def lapse_old_events(txn: Transaction) -> None:
+    _end(txn, alerts.c.lapses_at <= stamp(txn.at), Ending.LAPSED)
 
 
 def open_alerts(db: Connection) -> list[StoredAlert]:
     return read_alerts(db, _IS_OPEN)
+
+
+def alerts_since(db: Connection, since: datetime) -> list[StoredAlert]:
+    """Those that are open, or have been since then."""
+    return read_alerts(db, _IS_OPEN | (alerts.c.resolved_at >= stamp(since)))
 
 
 def read_alerts(db: Connection, where: ColumnElement[bool]) -> list[StoredAlert]:
@@ -72,14 +130,20 @@ def read_alerts(db: Connection, where: ColumnElement[bool]) -> list[StoredAlert]
                 row.remedy,
                 tuple(sorted(touched[row.id])),
                 date.fromisoformat(row.day) if row.day else None,
-                datetime.fromisoformat(row.due) if row.due else None,
+                _moment(row.due),
             ),
             datetime.fromisoformat(row.raised_at),
-            datetime.fromisoformat(row.resolved_at) if row.resolved_at else None,
+            _moment(row.resolved_at),
             row.acknowledged_by,
+            Ending(row.ending) if row.ending else None,
+            _moment(row.lapses_at),
         )
         for row in rows
     ]
+
+
+def _moment(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text) if text else None
 
 
 def _by_key(raised: Iterable[Alert]) -> dict[str, Alert]:
@@ -95,36 +159,56 @@ def _by_key(raised: Iterable[Alert]) -> dict[str, Alert]:
     }
 
 
-def _raise(txn: Transaction, merged: dict[str, Alert], stored: dict[str, StoredAlert]) -> None:
-    for key, alert in merged.items():
-        if known := stored.get(key):
-            alert_id, indices = known.id, set(alert.indices) - set(known.alert.indices)
-            if alert.message != known.alert.message:
-                change = update(alerts).where(alerts.c.id == alert_id)
-                txn.db.execute(change.values(message=alert.message))
-        else:
-            alert_id, indices = _insert(txn, alert), set(alert.indices)
-        insert_rows(txn.db, alert_indices, [(alert_id, name) for name in sorted(indices)])
+def _end(txn: Transaction, which: ColumnElement[bool], ending: Ending) -> int:
+    change = update(alerts).where(_IS_OPEN, which)
+    return txn.db.execute(change.values(resolved_at=stamp(txn.at), ending=ending.value)).rowcount
 
 
-def _insert(txn: Transaction, alert: Alert) -> int:
+def _wording(alert: Alert) -> dict[str, str | None]:
+    return {
+        "severity": alert.severity.value,
+        "message": alert.message,
+        "remedy": alert.remedy,
+        "due": stamp(alert.due) if alert.due else None,
+    }
+
+
+def _revise(txn: Transaction, known: StoredAlert, alert: Alert) -> None:
+    if (wording := _wording(alert)) != _wording(known.alert):
+        if not known.alert.severity.reaches(alert.severity):
+            # What was acknowledged was something less grave.
+            wording |= {"acknowledged_at": None, "acknowledged_by": None}
+            _log(txn, alert)
+        txn.db.execute(update(alerts).where(alerts.c.id == known.id).values(wording))
+    before, after = set(known.alert.indices), set(alert.indices)
+    insert_rows(txn.db, alert_indices, [(known.id, name) for name in sorted(after - before)])
+    if freed := [{"name": name} for name in before - after]:
+        c = alert_indices.c
+        one = delete(alert_indices).where(c.alert == known.id, c.index_id == bindparam("name"))
+        txn.db.execute(one, freed)
+
+
+def _insert(txn: Transaction, alert: Alert, lapses_at: datetime | None) -> None:
     alert_id: int = (txn.db.scalar(select(func.max(alerts.c.id))) or 0) + 1
     txn.db.execute(
         insert(alerts).values(
             id=alert_id,
             key=alert.key,
             kind=alert.kind.value,
-            severity=alert.severity.value,
             day=str(alert.day) if alert.day else None,
-            message=alert.message,
-            remedy=alert.remedy,
-            due=stamp(alert.due) if alert.due else None,
             raised_at=stamp(txn.at),
+            lapses_at=stamp(lapses_at) if lapses_at else None,
+            is_told=0,
+            **_wording(alert),
         )
     )
+    insert_rows(txn.db, alert_indices, [(alert_id, name) for name in alert.indices])
+    _log(txn, alert)
+
+
+def _log(txn: Transaction, alert: Alert) -> None:
     emit = {Severity.CRITICAL: log.error, Severity.WARNING: log.warning}.get(
         alert.severity, log.info
     )
     told = {"kind": alert.kind.value, "message": alert.message, "indices": alert.indices[:20]}
     txn.on_commit.append(partial(emit, "alert", **told))
-    return alert_id

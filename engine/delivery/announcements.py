@@ -15,6 +15,8 @@ class Announcement(NamedTuple):
     publication: Publication
     cutoff: datetime | None = None
     """Set on a day's first publication: the one that the rulebook's cutoff is about."""
+    basis: tuple[Index, Outcome] | None = None
+    """The close from which a pro-forma file may be projected."""
 
 
 def published_level(index: Index, outcome: Outcome) -> str | None:
@@ -59,14 +61,15 @@ class Announcer:
             rehearsal=self.rehearsal,
             reason=outcome.reason,
             remarks=tuple(Remark(e.kind.value, e.subject, e.detail) for e in outcome.events),
-            closing_holdings=_holdings(held_before, positions.prices),
-            next_holdings=_holdings(positions.units, positions.prices),
+            closing_holdings=priced_holdings(held_before, positions.prices),
+            next_holdings=priced_holdings(positions.units, positions.prices),
         )
-        is_first = outcome.entry == 0 and outcome.revision == 1
-        return Announcement(publication, version.cutoff_at(outcome.day) if is_first else None)
+        if outcome.entry == 0 and outcome.revision == 1:
+            return Announcement(publication, version.cutoff_at(outcome.day), (index, outcome))
+        return Announcement(publication)
 
 
-def _holdings(units: Mapping[str, float], prices: Mapping[str, float]) -> tuple[Holding, ...]:
+def priced_holdings(units: Mapping[str, float], prices: Mapping[str, float]) -> tuple[Holding, ...]:
     return tuple(
         Holding(name, held, prices[name]) for name, held in units.items() if name in prices
     )

@@ -1,58 +1,107 @@
 """The `[destinations.NAME]` tables of closebell.toml."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from importlib.metadata import entry_points
 from typing import Any
 
 from pydantic import ConfigDict, Field
 
+from engine.delivery.selection import Selecting, Selection, selection_of
 from engine.errors import UserError
 from engine.workspace import Workspace, validated
 from publishers.layout import Layout
-from publishers.protocol import Publisher, Site
-from rules.rule import Settings
+from publishers.protocol import PassingFault, Publisher, Refusal, Site
+from publishers.settings import redact
+from rules.definition import NAME, NAME_RULE
+
+_LONGEST_ERROR = 500
 
 
-class _Table(Settings):
+class _Table(Selecting):
     """Any other key is the transport's."""
 
     model_config = ConfigDict(extra="allow")
 
     type: str
-    indices: tuple[str, ...] = ("*",)
-    timeout: float = Field(default=30, gt=0)
-    layout: Layout = Layout()
+    timeout: float = Field(default=30, gt=0, le=3600)
+    layout: Layout = Field(default_factory=Layout)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Destination:
     name: str
-    indices: tuple[str, ...]
+    type_name: str
+    selection: Selection
     layout: Layout
-    publisher: Publisher
+    site: Site
+    transport: type[Publisher]
+    settings: Mapping[str, Any]
 
     def takes(self, index_id: str) -> bool:
-        return any(fnmatchcase(index_id, pattern) for pattern in self.indices)
+        return index_id in self.selection
+
+    def new_publisher(self) -> Publisher:
+        return self.transport(self.settings, self.site)
+
+    def describe(self, error: BaseException) -> str:
+        """Fit to store and to show, whatever a plugin or its library put in the message."""
+        is_worded = isinstance(error, PassingFault | Refusal | ValueError)
+        text = str(error) if is_worded else f"{type(error).__name__}: {error}"
+        return redact(text, self.settings, self.site.workspace)[:_LONGEST_ERROR]
 
 
 def load_destinations(workspace: Workspace) -> list[Destination]:
-    tables = workspace.settings.destinations
-    return [_destination(workspace, name, values) for name, values in tables.items()]
+    found, problems = [], list[str]()
+    for name, values in workspace.settings.destinations.items():
+        try:
+            found.append(_destination(workspace, name, values))
+        except UserError as error:
+            problems += error.problems
+    if problems:
+        raise UserError(*problems)
+    return found
 
 
 def _destination(workspace: Workspace, name: str, values: Any) -> Destination:
     key = f"destinations.{name}"
+    where = f"{workspace.settings_file}: {key}"
+    if not isinstance(values, dict):
+        raise UserError(f"{where}: each destination is a table, such as [destinations.vendor]")
+    if not NAME.fullmatch(name):
+        raise UserError(f"{where}: that is not a name: {NAME_RULE}")
     table = validated(_Table, values, workspace.settings_file, key)
-    installed = entry_points(group="closebell.publishers")
-    if table.type not in installed.names:
+    selection = selection_of(workspace, table, key)
+    if not selection.is_one_index and (
+        shared := table.layout.names_without("id", "index", "ticker")
+    ):
         raise UserError(
-            f"{workspace.settings_file}: {key}.type: there is no publisher {table.type!r};"
-            f" there are {', '.join(sorted(installed.names))}"
+            f"{where}.layout.names.{shared[0]}: one index's file would replace another's:"
+            " put {index}, {ticker} or {id} in the name"
         )
-    site = Site(workspace.root, table.timeout)
+    destination = Destination(
+        name,
+        table.type,
+        selection,
+        table.layout,
+        Site(workspace.root, table.timeout),
+        _transport(table.type, where),
+        table.model_extra or {},
+    )
     try:
-        publisher = installed[table.type].load()(table.model_extra or {}, site)
-    except ValueError as error:
-        raise UserError(f"{workspace.settings_file}: {key}: {error}") from None
-    return Destination(name, table.indices, table.layout, publisher)
+        destination.new_publisher()
+    except Exception as error:
+        raise UserError(f"{where}: {destination.describe(error)}") from None
+    return destination
+
+
+def _transport(name: str, where: str) -> type[Publisher]:
+    installed = entry_points(group="closebell.publishers")
+    if name not in installed.names:
+        known = ", ".join(sorted(installed.names))
+        raise UserError(f"{where}.type: there is no publisher {name!r}; there are {known}")
+    try:
+        transport: type[Publisher] = installed[name].load()
+    except Exception as error:
+        raise UserError(f"{where}.type: the {name} publisher cannot be loaded: {error}") from None
+    return transport

@@ -1,20 +1,28 @@
 """The transactional outbox: a publication and the duty to deliver it commit with its level."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from engine.delivery.announcements import Announcement, Announcer
 from engine.delivery.destinations import Destination, load_destinations
+from engine.delivery.pro_forma import with_pro_forma
 from engine.store.encoding import stamp, to_json
 from engine.store.journal import Transaction, insert_rows
 from engine.store.tables import deliveries, publications
 from engine.workspace import Workspace
+from publishers.contents import Content
 
 
 class DeliveryState(StrEnum):
     PENDING = "pending"
     DELIVERED = "delivered"
+    CANCELLED = "cancelled"
+
+
+class Failure(StrEnum):
+    PASSING = "passing"
+    REFUSAL = "refusal"
 
 
 @dataclass(frozen=True)
@@ -26,21 +34,34 @@ class Outbox:
         """Each destination gets an index's publications in the order enqueued."""
         if not announcements:
             return
+        announcements = with_pro_forma(txn, announcements, self._pro_forma_days)
         ids = txn.append(
             publications,
             (
                 (p.id, p.index, str(p.day), p.kind.value, stamp(due) if due else None, to_json(p))
-                for p, due in announcements
+                for p, due, _ in announcements
             ),
         )
-        pending = DeliveryState.PENDING.value
-        duties = [
-            (row_id, destination.name, publication.index, pending, 0, None, None, None)
-            for row_id, (publication, _) in zip(ids, announcements, strict=True)
-            for destination in self.destinations
-            if destination.takes(publication.index)
-        ]
-        insert_rows(txn.db, deliveries, duties)
+        queue_deliveries(
+            txn,
+            (
+                (row_id, destination.name, each.publication.index)
+                for row_id, each in zip(ids, announcements, strict=True)
+                for destination in self.destinations
+                if destination.takes(each.publication.index)
+            ),
+        )
+
+    def _pro_forma_days(self, index_id: str) -> int:
+        layouts = (each.layout for each in self.destinations if each.takes(index_id))
+        wanted = (each.pro_forma_days for each in layouts if Content.PRO_FORMA in each.files)
+        return max(wanted, default=0)
+
+
+def queue_deliveries(txn: Transaction, duties: Iterable[tuple[int, str, str]]) -> None:
+    """Each duty is a publication's row, a destination and an index."""
+    untried = (DeliveryState.PENDING.value, 0, None, None, None, None, stamp(txn.at))
+    insert_rows(txn.db, deliveries, [(*duty, *untried) for duty in duties])
 
 
 def open_outbox(workspace: Workspace) -> Outbox:

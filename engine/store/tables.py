@@ -183,6 +183,7 @@ open_days = Table(
     text("since"),
 )
 
+# `delivered_at` is the first arrival: sending again does not move it.
 deliveries = Table(
     "deliveries",
     metadata,
@@ -194,9 +195,13 @@ deliveries = Table(
     text("next_attempt_at", nullable=True),
     text("delivered_at", nullable=True),
     text("last_error", nullable=True),
+    text("failure", nullable=True),
+    text("queued_at"),
     Index("deliveries_by_state", "state", "destination", "publication"),
 )
 
+# Only an alert about an event has `lapses_at`. `is_told` is set once it has ended and every
+# message about it is in `alert_messages`.
 alerts = Table(
     "alerts",
     metadata,
@@ -212,7 +217,11 @@ alerts = Table(
     text("resolved_at", nullable=True),
     text("acknowledged_at", nullable=True),
     text("acknowledged_by", nullable=True),
+    text("lapses_at", nullable=True),
+    text("ending", nullable=True),
+    number("is_told"),
     Index("alerts_by_key", "key"),
+    Index("alerts_by_telling", "is_told"),
     Index("alerts_by_resolution", "resolved_at"),
 )
 
@@ -221,6 +230,26 @@ alert_indices = Table(
     metadata,
     Column("alert", Id, ForeignKey("alerts.id"), primary_key=True),
     text("index_id", primary_key=True),
+)
+
+# The outbox of what staff are told. `topic` is an alert's id, or names an evening summary.
+alert_messages = Table(
+    "alert_messages",
+    metadata,
+    Column("id", Id, primary_key=True, autoincrement=False),
+    text("topic"),
+    text("route"),
+    text("occasion"),
+    text("severity"),
+    text("title"),
+    text("body"),
+    text("queued_at"),
+    number("attempts"),
+    text("next_attempt_at", nullable=True),
+    text("sent_at", nullable=True),
+    text("last_error", nullable=True),
+    Index("alert_messages_by_topic", "topic"),
+    Index("alert_messages_by_sending", "sent_at", "route"),
 )
 
 # `at` is by the workspace's clock, which a rehearsal sets; `real_at` by the wall's.

@@ -1,10 +1,12 @@
-"""Empties the outbox."""
+"""Empties the outbox, with a thread for each destination that has something due."""
 
 from collections.abc import Iterable
 from datetime import datetime
+from functools import partial
 
 from engine.daemon.duty import Duty, Moment, Station
-from engine.delivery.courier import deliver_pending
+from engine.delivery.courier import Courier, next_tries
+from engine.delivery.threads import Errands
 
 
 class Delivery(Duty):
@@ -12,19 +14,46 @@ class Delivery(Duty):
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._retry_at: dict[str, datetime] = {}
+        self._errands = Errands(station.wake)
+        self._couriers: dict[str, Courier] = {}
+        self._next_tries: dict[str, datetime] = {}
 
     def run(self) -> None:
-        store, clock = self.station.workspace.store, self.station.clock
-        for destination in self.station.outbox.destinations:
-            now = clock.now()
-            if self._retry_at.get(destination.name, now) <= now:
-                self._retry_at.pop(destination.name, None)
-                if retry_at := deliver_pending(store, destination, clock.now):
-                    self._retry_at[destination.name] = retry_at
+        self._errands.collect()
+        self._plan()
+        now = self.station.clock.now()
+        rounds = [
+            (each.name, partial(self._courier(each.name).make_round, each))
+            for each in self.station.outbox.destinations
+            if each.name in self._next_tries and self._next_tries[each.name] <= now
+        ]
+        if rounds:
+            self._errands.run(rounds)
+            self._plan()
 
     def moments(self, now: datetime) -> Iterable[Moment]:
-        return [Moment(at, f"retry {name}") for name, at in self._retry_at.items()]
+        return [Moment(at, f"retry {name}") for name, at in self._next_tries.items()]
+
+    @property
+    def is_busy(self) -> bool:
+        return self._errands.any_out
+
+    def stop(self) -> None:
+        self._errands.stop()
+
+    def _plan(self) -> None:
+        with self.station.workspace.store.read() as db:
+            self._next_tries = {
+                name: max(at, self._courier(name).not_before)
+                for name, at in next_tries(db).items()
+                if name not in self._errands
+            }
+
+    def _courier(self, name: str) -> Courier:
+        if name not in self._couriers:
+            store, clock = self.station.workspace.store, self.station.clock
+            self._couriers[name] = Courier(name, store, clock.now, self._errands.recalled)
+        return self._couriers[name]
 
 
 DUTY = Delivery

@@ -105,7 +105,8 @@ def _create_work_tables() -> None:
         text("destination", primary_key=True),
         *_texts("index_id state"),
         number("attempts"),
-        *_texts("next_attempt_at delivered_at last_error", nullable=True),
+        *_texts("next_attempt_at delivered_at last_error failure", nullable=True),
+        text("queued_at"),
     )
     op.create_table(
         "alerts",
@@ -115,7 +116,15 @@ def _create_work_tables() -> None:
         *_texts("message remedy"),
         text("due", nullable=True),
         text("raised_at"),
-        *_texts("resolved_at acknowledged_at acknowledged_by", nullable=True),
+        *_texts("resolved_at acknowledged_at acknowledged_by lapses_at ending", nullable=True),
+        number("is_told"),
+    )
+    op.create_table(
+        "alert_messages",
+        _key(),
+        *_texts("topic route occasion severity title body queued_at"),
+        number("attempts"),
+        *_texts("next_attempt_at sent_at last_error", nullable=True),
     )
     op.create_table(
         "alert_indices",
@@ -128,3 +137,6 @@ def _create_work_tables() -> None:
     op.create_index("deliveries_by_state", "deliveries", ["state", "destination", "publication"])
     op.create_index("alerts_by_key", "alerts", ["key"])
     op.create_index("alerts_by_resolution", "alerts", ["resolved_at"])
+    op.create_index("alerts_by_telling", "alerts", ["is_told"])
+    op.create_index("alert_messages_by_topic", "alert_messages", ["topic"])
+    op.create_index("alert_messages_by_sending", "alert_messages", ["sent_at", "route"])

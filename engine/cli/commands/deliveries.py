@@ -1,0 +1,154 @@
+"""Deliveries, and the destinations that they go to."""
+
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from engine.cli.common import AsCsv, FromDay, Reason, ToDay, open_workspace, print_table
+
+app = typer.Typer()
+deliveries = typer.Typer()
+destinations = typer.Typer()
+app.add_typer(deliveries, name="deliveries")
+app.add_typer(destinations, name="destinations")
+
+OfIndex = Annotated[str | None, typer.Option("--index", metavar="ID", help="Only this index.")]
+At = Annotated[str | None, typer.Option(metavar="NAME", help="Only this destination.")]
+AnyName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="Only this destination.")]
+
+
+@deliveries.callback(invoke_without_command=True)
+def show_deliveries(
+    context: typer.Context,
+    index_id: OfIndex = None,
+    destination: At = None,
+    first: FromDay = None,
+    last: ToDay = None,
+    pending: Annotated[bool, typer.Option("--pending", help="Only what is waiting.")] = False,
+    limit: Annotated[int, typer.Option(min=0, help="Show the newest N; 0 shows all.")] = 200,
+    as_csv: AsCsv = False,
+) -> None:
+    """List deliveries, or send them again."""
+    if context.invoked_subcommand:
+        return
+    from engine.delivery.tracking import Which, list_deliveries
+
+    which = Which((), index_id, first, last)
+    with open_workspace(context).store.read() as db:
+        found = list_deliveries(db, which, destination, only_pending=pending, limit=limit or None)
+    header = "publication destination state attempts delivered_at next_attempt_at failure error"
+    rows = (
+        (
+            each.publication_id,
+            each.destination,
+            each.state,
+            each.attempts,
+            _time(each.delivered_at),
+            _time(each.next_attempt_at),
+            each.failure,
+            each.last_error,
+        )
+        for each in found
+    )
+    print_table(header.split(), rows, as_csv)
+    if limit and len(found) == limit:
+        typer.echo(f"These are the newest {limit}: --limit 0 shows all.", err=True)
+
+
+@deliveries.command()
+def resend(
+    context: typer.Context,
+    ids: Annotated[list[str] | None, typer.Argument(metavar="[PUBLICATION]...")] = None,
+    index_id: OfIndex = None,
+    destination: At = None,
+    first: FromDay = None,
+    last: ToDay = None,
+) -> None:
+    """Send publications again, or to a destination that never had them."""
+    from engine.delivery import tracking
+    from engine.delivery.destinations import load_destinations
+    from engine.errors import UserError
+
+    if not (ids or first):
+        raise UserError("name the publications to send, or give their first day with --from DATE")
+    workspace = open_workspace(context)
+    chosen = tracking.named(load_destinations(workspace), destination)
+    with workspace.write("resend") as txn:
+        queued = tracking.resend(txn, chosen, tracking.Which(ids or (), index_id, first, last))
+    print_table(("publication", "destination"), queued)
+    typer.echo(f"Queued {len(queued)} for the daemon to send.")
+
+
+@deliveries.command()
+def retry(context: typer.Context, name: AnyName = None) -> None:
+    """Have the daemon try what is waiting now, not at its next attempt."""
+    from engine.delivery.destinations import load_destinations
+    from engine.delivery.tracking import named, retry_now
+
+    workspace = open_workspace(context)
+    named(load_destinations(workspace), name)
+    with workspace.write("retry") as txn:
+        count = retry_now(txn, name)
+    typer.echo(f"The daemon will try {count} now." if count else "Nothing is waiting.")
+
+
+@deliveries.command()
+def cancel(
+    context: typer.Context, name: Annotated[str, typer.Argument(metavar="NAME")], reason: Reason
+) -> None:
+    """Give up on all that is waiting for a destination."""
+    from engine.delivery.tracking import cancel_pending
+    from engine.store.database import login_name
+
+    with open_workspace(context).write("cancel", reason=reason) as txn:
+        count = cancel_pending(txn, name, login_name(), reason)
+    typer.echo(f"Cancelled {count}. `closebell deliveries resend` can still send them.")
+
+
+@destinations.callback(invoke_without_command=True)
+def show_destinations(context: typer.Context, as_csv: AsCsv = False) -> None:
+    """List the destinations, or test them."""
+    if context.invoked_subcommand:
+        return
+    from engine.alerts.alert import some_of
+    from engine.cycle.catalog import load_catalog
+    from engine.delivery.destinations import load_destinations
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        indices = load_catalog(db, workspace.indices).indices
+    published = sorted(name for name, each in indices.items() if each.latest.definition.publish)
+    rows = (
+        (each.name, each.type_name, some_of(list(filter(each.takes, published))) or "none")
+        for each in load_destinations(workspace)
+    )
+    print_table(("destination", "type", "indices"), rows, as_csv)
+
+
+@destinations.command("test")
+def try_destinations(context: typer.Context, name: AnyName = None) -> None:
+    """Try each destination without sending a level."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from engine.delivery.destinations import load_destinations
+    from engine.delivery.line import try_destination
+    from engine.delivery.tracking import named
+    from engine.errors import UserError
+
+    workspace = open_workspace(context)
+    if not (chosen := named(load_destinations(workspace), name)):
+        raise UserError(f"{workspace.settings_file} has no destinations")
+    with ThreadPoolExecutor(16) as pool:
+        problems = list(pool.map(try_destination, chosen))
+    rows = (
+        (each.name, each.type_name, "ok" if problem is None else f"FAILED: {problem}")
+        for each, problem in zip(chosen, problems, strict=True)
+    )
+    print_table(("destination", "type", "result"), rows)
+    if any(problem is not None for problem in problems):
+        raise typer.Exit(1)
+
+
+def _time(moment: datetime | None) -> str | None:
+    return moment.isoformat(timespec="seconds") if moment else None

@@ -1,0 +1,94 @@
+"""What is due, and how well it has been met."""
+
+from datetime import timedelta
+from typing import Annotated
+
+import typer
+
+from engine.cli.common import AsCsv, FromDay, ToDay, open_workspace, print_table
+from engine.errors import UserError
+
+app = typer.Typer()
+
+Ids = Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="By default, all.")]
+
+_DAYS_AHEAD, _DAYS_BACK = timedelta(14), timedelta(30)
+
+
+@app.command()
+def schedule(
+    context: typer.Context,
+    ids: Ids = None,
+    first: FromDay = None,
+    last: ToDay = None,
+    as_csv: AsCsv = False,
+) -> None:
+    """Show the coming deadlines, cutoffs, rolls, rebalances and holidays: two weeks by default."""
+    from engine.alerts.alert import some_of
+    from engine.cycle.catalog import load_catalog
+    from engine.cycle.rulings import read_rulings
+    from engine.delivery.schedule import coming, today
+
+    workspace = open_workspace(context)
+    with workspace.store.read() as db:
+        catalog, rulings = load_catalog(db, workspace.indices), read_rulings(db)
+    indices = [catalog.get(each) for each in dict.fromkeys(ids or catalog.indices)]
+    first = first or today(indices, workspace.now())
+    if last and last < first:
+        raise UserError(f"--to {last} is before the first day, {first}")
+    rows = (
+        (
+            each.day,
+            each.at and (each.at.isoformat() if as_csv else f"{each.at:%a %H:%M %Z}"),
+            each.kind,
+            each.detail,
+            " ".join(each.indices) if as_csv else some_of(each.indices),
+        )
+        for each in coming(indices, rulings, first, last or first + _DAYS_AHEAD)
+    )
+    print_table(("date", "time", "event", "detail", "indices"), rows, as_csv)
+
+
+@app.command()
+def sla(
+    context: typer.Context,
+    ids: Ids = None,
+    first: FromDay = None,
+    last: ToDay = None,
+    as_csv: AsCsv = False,
+) -> None:
+    """Show the share of days delivered by the cutoff, and the margin: 30 days by default."""
+    from engine.alerts.alert import duration
+    from engine.cycle.catalog import load_catalog
+    from engine.delivery.destinations import load_destinations
+    from engine.delivery.sla import service_levels, timings
+
+    workspace = open_workspace(context)
+    now, destinations = workspace.now(), load_destinations(workspace)
+    last = last or now.date()
+    first = first or last - _DAYS_BACK
+    if last < first:
+        raise UserError(f"--from {first} is after the last day, {last}")
+    with workspace.store.read() as db:
+        catalog = load_catalog(db, workspace.indices)
+        indices = [catalog.get(each) for each in dict.fromkeys(ids or catalog.indices)]
+        found = service_levels(timings(db, indices, destinations, first, last, now))
+
+    def margin(span: timedelta | None) -> str | int | None:
+        if span is None:
+            return None
+        return round(span.total_seconds()) if as_csv else duration(span)
+
+    header = "index destination due on_time late missing not_posted share worst_margin median_margin"
+    rows = (
+        (
+            *each[:7],
+            f"{each.share_on_time:.6f}" if as_csv else f"{each.share_on_time:.2%}",
+            margin(each.worst_margin),
+            margin(each.median_margin),
+        )
+        for each in found
+    )
+    print_table(header.split(), rows, as_csv)
+    if not as_csv:
+        typer.echo(f"From {first} to {last}{'' if found else ', nothing was due'}.")
