@@ -72,6 +72,10 @@ class Secret(Options):
         return value
 
 
+def text_or_secret(setting: str | Secret, workspace: Path) -> str:
+    return setting if isinstance(setting, str) else setting.reveal(workspace)
+
+
 def secrets_in(settings: object) -> Iterator[Secret]:
     if _names_a_secret(settings):
         yield Secret.model_validate(settings)

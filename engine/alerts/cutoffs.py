@@ -60,7 +60,9 @@ def cutoff_threats(
         index = catalog.indices.get(each.index_id)
         if index and each.phase is not Phase.INDICATIVE and index.latest.definition.publish:
             days = _days_since(index, each.day, now)
-            yield from _threats(index, days, now, _NO_LEVEL, "`closebell status` says what it needs")
+            yield from _threats(
+                index, days, now, _NO_LEVEL, "`closebell status` says what it needs"
+            )
 
     lacking: dict[tuple[str, str], list[date]] = defaultdict(list)
     lately, stamped = stamp(now - _ON_ITS_WAY), stamp(now)
@@ -120,7 +122,9 @@ def _days_since(index: Index, first: date, now: datetime) -> list[date]:
     """The blocked day, and those after it that may be the latest missed or at risk."""
     lag = index.latest.definition.timetable.lag_days
     days, day = [first], max(first, now.date() - timedelta(10 + 2 * lag))
-    while day <= now.date() and index.version_on(day := index.day_after(day)).warning_at(day) <= now:
+    while (
+        day <= now.date() and index.version_on(day := index.day_after(day)).warning_at(day) <= now
+    ):
         days.append(day)
     return days
 

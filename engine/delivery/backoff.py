@@ -35,7 +35,7 @@ def pause_after(
     time_left: timedelta | None = None,
     retry_after: float | None = None,
 ) -> timedelta:
-    """`time_left` runs to the next cutoff still ahead. A destination's `retry_after` comes first."""
+    """`time_left` runs to the next cutoff still ahead. `retry_after` outranks it."""
     wait: wait_base = _AFTER_A_REFUSAL if is_refusal else _AFTER_A_FAULT
     if time_left is not None:
         wait = _Tightening(wait, time_left.total_seconds(), _SHORTEST_NEAR_A_CUTOFF[is_refusal])

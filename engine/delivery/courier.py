@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import Connection, bindparam, func, select, update
+from sqlalchemy import Connection, bindparam, case, func, select, update
 
 from engine.alerts.cutoffs import report_late_arrivals
 from engine.delivery.backoff import pause_after
@@ -25,8 +25,7 @@ from publishers.publication import Publication
 
 log = structlog.get_logger()
 
-AT_ONCE = datetime.min.replace(tzinfo=UTC)
-
+_AT_ONCE = datetime.min.replace(tzinfo=UTC)
 _BODIES_AT_A_TIME = 500
 _RECORD_EVERY_SECONDS = 2.0
 # After this many in a row, the trouble is taken to be the destination's and not a parcel's.
@@ -36,7 +35,13 @@ _d, _p = deliveries.c, publications.c
 _IS_PENDING = _d.state == DeliveryState.PENDING.value
 _THERE = _d.destination == bindparam("there")
 _NEXT_TRIES = (
-    select(_d.destination, func.min(func.coalesce(_d.next_attempt_at, stamp(AT_ONCE))))
+    select(
+        _d.destination,
+        func.coalesce(
+            func.max(case((_d.failure == Failure.ASKED_TO_WAIT.value, _d.next_attempt_at))),
+            func.min(func.coalesce(_d.next_attempt_at, stamp(_AT_ONCE))),
+        ),
+    )
     .where(_IS_PENDING)
     .group_by(_d.destination)
 )
@@ -60,7 +65,9 @@ _ARRIVED = _TRIED.values(
 _HELD_UP = (
     update(deliveries)
     .where(_d.publication == bindparam("row"), _THERE, _IS_PENDING)
-    .values(next_attempt_at=bindparam("at"), last_error=bindparam("cause"), failure=bindparam("kind"))
+    .values(
+        next_attempt_at=bindparam("at"), last_error=bindparam("cause"), failure=bindparam("kind")
+    )
 )
 
 
@@ -92,14 +99,18 @@ def next_tries(db: Connection) -> dict[str, datetime]:
     return {name: datetime.fromisoformat(at) for name, at in db.execute(_NEXT_TRIES)}
 
 
+def forget_waits(txn: Transaction) -> None:
+    """For a fresh start, when the settings or the clock may have changed."""
+    ours = _IS_PENDING & (_d.failure != Failure.ASKED_TO_WAIT.value)
+    txn.db.execute(update(deliveries).where(ours).values(next_attempt_at=None))
+
+
 class Courier:
     """It lasts as long as the daemon, and makes one round at a time."""
 
     def __init__(
         self, name: str, store: Store, now: Callable[[], datetime], recalled: "Future[object]"
     ) -> None:
-        self.not_before = AT_ONCE
-        """The destination asked to be left alone until then."""
         self._name = name
         self._store = store
         self._now = now
@@ -145,8 +156,7 @@ class Courier:
                 if faults >= _FAULTS_IN_A_ROW or _concerns_all(error):
                     held_up += [each for queue in queues.values() for each in queue]
                     queues.clear()
-                failure = Failure.REFUSAL if isinstance(error, Refusal) else Failure.PASSING
-                cause = destination.describe(error)
+                failure, cause = _failure_of(error), destination.describe(error)
                 retry_at = self._retry_at(waiting, error, cutoff)
                 self._setbacks.append(_Setback(waiting, failure, cause, retry_at, held_up))
                 if not queues:
@@ -165,16 +175,12 @@ class Courier:
 
     def _retry_at(self, waiting: _Waiting, error: Exception, cutoff: str | None) -> datetime:
         now = self._now()
-        asked = error.retry_after if isinstance(error, PassingFault) else None
-        retry_at = now + pause_after(
+        return now + pause_after(
             waiting.attempts + 1,
             is_refusal=isinstance(error, Refusal),
             time_left=datetime.fromisoformat(cutoff) - now if cutoff else None,
-            retry_after=asked,
+            retry_after=error.retry_after if isinstance(error, PassingFault) else None,
         )
-        if asked:
-            self.not_before = retry_at
-        return retry_at
 
     def _record(self) -> None:
         self._recorded = time.monotonic()
@@ -211,7 +217,13 @@ class Courier:
         txn.db.execute(_TRIED, [{"row": each.waiting.row, **there} for each in self._setbacks])
         # What was queued since the round began is left due, so a new level is always tried at once.
         held_up = [
-            {"row": waiting.row, "at": stamp(retry_at), "cause": cause, "kind": failure.value, **there}
+            {
+                "row": waiting.row,
+                "at": stamp(retry_at),
+                "cause": cause,
+                "kind": failure.value,
+                **there,
+            }
             for _, failure, cause, retry_at, behind in self._setbacks
             for waiting in behind
         ]
@@ -234,6 +246,12 @@ def _due_queues(pending: list[_Waiting], now: str) -> dict[str, list[_Waiting]]:
 
 def _next_cutoff(pending: list[_Waiting], now: str) -> str | None:
     return min((each.cutoff for each in pending if each.cutoff and each.cutoff > now), default=None)
+
+
+def _failure_of(error: Exception) -> Failure:
+    if isinstance(error, PassingFault) and error.retry_after:
+        return Failure.ASKED_TO_WAIT
+    return Failure.REFUSAL if isinstance(error, Refusal) else Failure.PASSING
 
 
 def _concerns_all(error: Exception) -> bool:

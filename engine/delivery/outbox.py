@@ -23,6 +23,8 @@ class DeliveryState(StrEnum):
 class Failure(StrEnum):
     PASSING = "passing"
     REFUSAL = "refusal"
+    ASKED_TO_WAIT = "asked_to_wait"
+    """Nothing goes to the destination until the time that it gave."""
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,18 @@ app = typer.Typer()
 @app.command()
 def status(context: typer.Context) -> None:
     """Show the daemon, each index and the open alerts."""
+    from engine.alerts.alert import some_of, time_left
     from engine.alerts.ledger import open_alerts
     from engine.cycle.catalog import load_catalog
     from engine.cycle.standing import standings
-    from engine.store.heartbeats import DaemonState, last_heartbeat
+    from engine.store.heartbeats import DaemonState, last_heartbeat, standbys
 
     workspace = open_workspace(context)
     with workspace.store.read() as db:
         catalog = load_catalog(db, workspace.indices)
         beat, found, alerts = last_heartbeat(db), standings(db, catalog), open_alerts(db)
+        waiting = standbys(db)
+    now = workspace.now()
 
     for label in ("rehearsal", "synthetic"):
         if getattr(workspace.settings, label):
@@ -36,6 +39,8 @@ def status(context: typer.Context) -> None:
         typer.echo(
             f"Daemon: {state}, last heard at {beat.at:%Y-%m-%d %H:%M:%S} UTC ({beat.daemon})"
         )
+    for standby in waiting:
+        typer.echo(f"Standby: {standby.daemon}")
     typer.echo()
     print_table(("index", "last level", "on", "next day", "cutoff", "state"), map(_row, found))
     for problem in catalog.problems.values():
@@ -44,10 +49,13 @@ def status(context: typer.Context) -> None:
     for each in alerts:
         alert = each.alert
         kind = alert.kind.replace("_", " ")
-        more = f" and {len(alert.indices) - 5} more" if len(alert.indices) > 5 else ""
-        affected = f" [{', '.join(alert.indices[:5])}{more}]" if alert.indices else ""
+        affected = f" [{some_of(alert.indices)}]" if alert.indices else ""
         typer.echo(f"  {each.id}. {alert.severity} alert, {kind}: {alert.message}{affected}")
+        if alert.due:
+            typer.echo(f"     time left: {time_left(alert.due, now)}")
         typer.echo(f"     to do: {alert.remedy}")
+        if each.acknowledged_by:
+            typer.echo(f"     {each.state}")
 
 
 def _row(standing: "Standing") -> tuple[object, ...]:

@@ -79,7 +79,9 @@ def sla(
             return None
         return round(span.total_seconds()) if as_csv else duration(span)
 
-    header = "index destination due on_time late missing not_posted share worst_margin median_margin"
+    header = (
+        "index destination due on_time late missing not_posted share worst_margin median_margin"
+    )
     rows = (
         (
             *each[:7],

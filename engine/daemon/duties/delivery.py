@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import partial
 
 from engine.daemon.duty import Duty, Moment, Station
-from engine.delivery.courier import Courier, next_tries
+from engine.delivery.courier import Courier, forget_waits, next_tries
 from engine.delivery.threads import Errands
 
 
@@ -17,9 +17,14 @@ class Delivery(Duty):
         self._errands = Errands(station.wake)
         self._couriers: dict[str, Courier] = {}
         self._next_tries: dict[str, datetime] = {}
+        self._is_fresh = True
 
     def run(self) -> None:
         self._errands.collect()
+        if self._is_fresh:
+            with self.station.workspace.store.write(self.station.clock.now(), "delivery") as txn:
+                forget_waits(txn)
+            self._is_fresh = False
         self._plan()
         now = self.station.clock.now()
         rounds = [
@@ -43,11 +48,8 @@ class Delivery(Duty):
 
     def _plan(self) -> None:
         with self.station.workspace.store.read() as db:
-            self._next_tries = {
-                name: max(at, self._courier(name).not_before)
-                for name, at in next_tries(db).items()
-                if name not in self._errands
-            }
+            found = next_tries(db)
+        self._next_tries = {name: at for name, at in found.items() if name not in self._errands}
 
     def _courier(self, name: str) -> Courier:
         if name not in self._couriers:

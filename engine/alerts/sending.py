@@ -1,0 +1,158 @@
+"""Sends the queued messages through apprise, in order for each route."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import structlog
+from sqlalchemy import Connection, func, select, update
+
+from engine.alerts.alert import Alert, AlertKind, Severity
+from engine.alerts.routes import Alerting, Route, load_alerting
+from engine.alerts.wording import Message, Occasion, described, one_line
+from engine.delivery.backoff import pause_after
+from engine.delivery.threads import Caller
+from engine.store.database import Store
+from engine.store.encoding import stamp
+from engine.store.tables import alert_messages
+from engine.workspace import Workspace
+from publishers.protocol import PassingFault, Refusal
+from publishers.settings import redact, silence_logs
+
+log = structlog.get_logger()
+
+_m = alert_messages.c
+_IS_UNSENT = _m.sent_at.is_(None)
+_BACKLOGS = (
+    select(_m.route, func.max(_m.next_attempt_at), func.max(_m.attempts), func.max(_m.last_error))
+    .where(_IS_UNSENT)
+    .group_by(_m.route)
+)
+_APPRISE_TYPES = {Severity.INFO: "info", Severity.WARNING: "warning", Severity.CRITICAL: "failure"}
+# One failure is a hiccup, and not worth an alert of its own.
+_FAILURES_TO_REPORT = 2
+# After this many, a message that the service will never take stops holding up the others.
+_FAILURES_TO_OVERTAKE = 3
+
+
+class Backlog(NamedTuple):
+    next_attempt_at: datetime | None
+    attempts: int
+    last_error: str | None
+
+
+def backlogs(db: Connection) -> dict[str, Backlog]:
+    """By route, for each that has messages unsent."""
+    return {
+        name: Backlog(datetime.fromisoformat(at) if at else None, attempts, error)
+        for name, at, attempts, error in db.execute(_BACKLOGS)
+    }
+
+
+def send_queued(
+    store: Store,
+    alerting: Alerting,
+    route: Route,
+    now: Callable[[], datetime],
+    recalled: "Future[object]",
+) -> None:
+    """Raises only what the store does."""
+    ours = _IS_UNSENT & (_m.route == route.name)
+    with store.read() as db:
+        rows = db.execute(select(alert_messages).where(ours).order_by(_m.id)).all()
+    held_up: set[str] = set()
+    for row in rows:
+        if recalled.done():
+            return
+        if row.topic in held_up:
+            continue
+        occasion, severity = Occasion(row.occasion), Severity(row.severity)
+        message = Message(row.topic, route.name, occasion, severity, row.title, row.body)
+        problem = send(alerting, route, message, recalled)
+        with store.write(now(), "alerting") as txn:
+            tried = update(alert_messages).where(_m.id == row.id).values(attempts=row.attempts + 1)
+            if problem is None:
+                txn.db.execute(tried.values(sent_at=stamp(txn.at)))
+            else:
+                retry_at = stamp(txn.at + pause_after(row.attempts + 1))
+                txn.db.execute(tried.values(last_error=problem, next_attempt_at=retry_at))
+        if problem is None:
+            log.info("message sent", route=route.name, title=row.title)
+            continue
+        log.warning("message failed", route=route.name, error=problem)
+        if row.attempts < _FAILURES_TO_OVERTAKE or held_up:
+            return
+        held_up.add(row.topic)
+
+
+def send(
+    alerting: Alerting, route: Route, message: Message, unless: "Future[object] | None" = None
+) -> str | None:
+    """Returns what went wrong, if anything did, with no secret in it."""
+    caller = Caller(f"route {route.name}")
+    try:
+        caller.call(lambda: _notify(alerting, route, message), alerting.timeout, unless)
+    except (PassingFault, Refusal) as error:
+        return redact(str(error), route.url.model_dump(exclude_none=True), alerting.root)
+    except Exception as error:
+        return f"apprise failed with {type(error).__name__}"
+    finally:
+        caller.close()
+    return None
+
+
+def send_directly(workspace: Workspace, alert: Alert) -> None:
+    """For when the store cannot be written: one try at each route that takes the alert."""
+    alerting = load_alerting(workspace)
+    title = one_line(f"{alert.severity.upper()}: {alert.message}")
+    body = described(alert, datetime.now(UTC))
+
+    def tell(route: Route) -> None:
+        message = Message(alert.key, route.name, Occasion.RAISED, alert.severity, title, body)
+        if problem := send(alerting, route, message):
+            log.error("message failed", route=route.name, error=problem)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(tell, (each for each in alerting.routes.values() if each.takes(alert))))
+
+
+def try_route(alerting: Alerting, route: Route) -> str | None:
+    body = f"This is a test of the alert route {route.name}. Nothing is wrong."
+    message = Message("test", route.name, Occasion.SUMMARY, Severity.INFO, "closebell test", body)
+    return send(alerting, route, message)
+
+
+def route_trouble(alerting: Alerting, waiting: dict[str, Backlog]) -> Iterator[Alert]:
+    """The other routes, and `status`, tell of one that is failing."""
+    for name, backlog in sorted(waiting.items()):
+        if name in alerting.routes and backlog.attempts >= _FAILURES_TO_REPORT:
+            yield Alert(
+                name,
+                AlertKind.ALERTING_FAILED,
+                Severity.CRITICAL,
+                f"alerts are not getting through to {name}: {backlog.last_error}",
+                f"the daemon keeps trying; `closebell alerts test {name}` tries it now",
+            )
+
+
+def _notify(alerting: Alerting, route: Route, message: Message) -> None:
+    silence_logs("apprise", "urllib3")
+    import apprise
+
+    service = apprise.Apprise.instantiate(_incident_url(route.url.reveal(alerting.root), message))
+    if service is None:
+        raise Refusal("apprise does not understand the route's URL")
+    kind = "success" if message.occasion is Occasion.ENDED else _APPRISE_TYPES[message.severity]
+    notifier = apprise.Apprise()
+    notifier.add(service)
+    title = alerting.marks + message.title
+    if not notifier.notify(message.body, title, notify_type=kind, body_format="text"):
+        raise PassingFault(f"{service.service_name} could not be reached, or refused the message")
+
+
+def _incident_url(url: str, message: Message) -> str:
+    """Keeps all the messages about one alert in one PagerDuty incident, which its end resolves."""
+    if not url.startswith("pagerduty://") or "dedup=" in url:
+        return url
+    return f"{url}{'&' if '?' in url else '?'}action=map&dedup=closebell-{message.topic}"
