@@ -53,7 +53,9 @@ def agenda(db: Connection, alerting: Alerting, now: datetime) -> Agenda:
         told: dict[tuple[str, str], list[_Told]] = defaultdict(list)
         for topic, name, occasion, severity, queued_at, sent_at in db.execute(_TOLD):
             at = datetime.fromisoformat(queued_at)
-            told[topic, name].append(_Told(Occasion(occasion), Severity(severity), at, bool(sent_at)))
+            told[topic, name].append(
+                _Told(Occasion(occasion), Severity(severity), at, bool(sent_at))
+            )
         for stored in live:
             for route in alerting.routes.values():
                 before = told[str(stored.id), route.name]
@@ -103,7 +105,7 @@ def _owed(
     elif is_news:
         yield stored.raised_at + route.delay if route.delay else None, Occasion.RAISED
     elif is_taken and alert.severity is Severity.CRITICAL and alerting.remind_after:
+        reminders = sum(each.occasion is Occasion.REMINDER for each in before)
+        wait = alerting.remind_after * 2 ** min(reminders, _MOST_DOUBLINGS)
         if before[-1].is_sent:
-            reminders = sum(each.occasion is Occasion.REMINDER for each in before)
-            wait = alerting.remind_after * 2 ** min(reminders, _MOST_DOUBLINGS)
             yield before[-1].queued_at + wait, Occasion.REMINDER

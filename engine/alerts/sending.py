@@ -69,13 +69,18 @@ def send_queued(
             continue
         occasion, severity = Occasion(row.occasion), Severity(row.severity)
         message = Message(row.topic, route.name, occasion, severity, row.title, row.body)
+        this, pause = update(alert_messages).where(_m.id == row.id), pause_after(row.attempts + 1)
+        # Written first, so that a store which cannot record a message does not repeat it for ever.
+        with store.write(now(), "alerting") as txn:
+            txn.db.execute(this.values(next_attempt_at=stamp(txn.at + pause)))
+        store.require_lead()
         problem = send(alerting, route, message, recalled)
         with store.write(now(), "alerting") as txn:
-            tried = update(alert_messages).where(_m.id == row.id).values(attempts=row.attempts + 1)
+            tried = this.values(attempts=row.attempts + 1)
             if problem is None:
                 txn.db.execute(tried.values(sent_at=stamp(txn.at)))
             else:
-                retry_at = stamp(txn.at + pause_after(row.attempts + 1))
+                retry_at = stamp(txn.at + pause)
                 txn.db.execute(tried.values(last_error=problem, next_attempt_at=retry_at))
         if problem is None:
             log.info("message sent", route=route.name, title=row.title)

@@ -13,7 +13,7 @@ from publishers.settings import silence_logs
 
 
 def is_sound(db: Connection, alerting: Alerting, written_since: datetime) -> bool:
-    """The daemon stores its faults with its heartbeat, so a recent one vouches for their absence."""
+    """The daemon stores its faults with its heartbeat, so a recent one shows there are none."""
     beat = last_heartbeat(db)
     if beat is None or beat.real_at < written_since:
         return False

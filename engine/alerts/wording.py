@@ -33,7 +33,9 @@ def about(stored: StoredAlert, route: str, occasion: Occasion, now: datetime) ->
     alert, heading = stored.alert, stored.alert.severity.upper()
     is_live = not stored.resolved_at and not stored.acknowledged_by
     lines = [described(alert, now)]
-    if is_live and (occasion is Occasion.REMINDER or (now - stored.raised_at).total_seconds() >= 60):
+    if is_live and (
+        occasion is Occasion.REMINDER or (now - stored.raised_at).total_seconds() >= 60
+    ):
         heading += f", unacknowledged for {duration(now - stored.raised_at)}"
     if is_live:
         lines.append(f"Acknowledge: `closebell alerts ack {stored.id}`")

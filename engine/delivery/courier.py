@@ -137,13 +137,13 @@ class Courier:
         queues, cutoff = _due_queues(pending, now), _next_cutoff(pending, now)
         faults = 0
         for waiting, body in self._with_bodies([each for q in queues.values() for each in q]):
-            # Before sending, so that a daemon which was frozen and has lost the lead stops here.
             if time.monotonic() - self._recorded > _RECORD_EVERY_SECONDS:
                 self._record()
             if self._recalled.done():
                 return
             if waiting.index_id not in queues:
                 continue
+            self._store.require_lead()
             try:
                 publication = from_json(body, Publication)
                 if (parcel := destination.layout.parcel(publication)).files:

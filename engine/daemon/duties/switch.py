@@ -36,6 +36,7 @@ class DeadMansSwitch(Duty):
         with self.station.workspace.store.read() as db:
             if not is_sound(db, self._alerting, self._vouched_until):
                 return
+        self.station.workspace.store.require_lead()
         self._vouched_until = datetime.now(UTC)
         self._next_ping = time.monotonic() + switch.every_seconds
         caller = Caller("dead man's switch")
