@@ -3,7 +3,6 @@
 import errno
 import os
 import secrets
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -42,13 +41,14 @@ class FolderPublisher:
                     os.fsync(folder)
 
     def check(self) -> None:
-        with _opened(self._root):
-            tempfile.TemporaryFile(dir=self._root, prefix=".").close()
+        with _opened(self._root) as folder:
+            self._write(folder, probe := _hidden_name(), b"")
+            os.unlink(probe, dir_fd=folder)
 
     def _write(self, folder: int, name: str, content: bytes) -> None:
         if self._link_when_whole(folder, name, content):
             return
-        temporary = f".{secrets.token_hex(8)}.tmp"
+        temporary = _hidden_name()
         try:
             if not self._link_when_whole(folder, temporary, content):
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
@@ -83,6 +83,10 @@ class FolderPublisher:
             if self._sync:
                 os.fsync(descriptor)
             yield
+
+
+def _hidden_name() -> str:
+    return f".{secrets.token_hex(8)}.tmp"
 
 
 @contextmanager

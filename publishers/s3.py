@@ -32,7 +32,7 @@ _SETTINGS_FAULTS = (
 )
 
 
-class _Settings(Options):
+class S3Options(Options):
     bucket: str = Field(min_length=1)
     prefix: str = ""
     region: str = Field(default="us-east-1", pattern=r"^[A-Za-z0-9-]+$")
@@ -64,51 +64,25 @@ class _Settings(Options):
         return self
 
 
-class S3Publisher:
-    """An object appears whole or not at all, so there is no temporary name."""
+class S3Connection:
+    """Made on first use and kept. Whatever goes wrong is a PassingFault or a Refusal."""
 
-    def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
-        self._options, self._site = _Settings.parse(settings), site
+    def __init__(self, options: S3Options, site: Site) -> None:
+        self._options, self._site = options, site
         self._client: Any = None
         silence_logs("botocore", "urllib3")
-
-    def publish(self, parcel: Parcel) -> None:
-        with self._session():
-            for file in parcel.files:
-                self._put(file)
-
-    def check(self) -> None:
-        probe = File(f".closebell-test-{secrets.token_hex(8)}", b"", "text/plain")
-        with self._session():
-            self._put(probe)
-            # A key that may write and not delete is good enough.
-            with suppress(exceptions.ClientError):
-                self._client.delete_object(Bucket=self._options.bucket, Key=self._key(probe))
 
     def close(self) -> None:
         if self._client:
             self._client.close()
         self._client = None
 
-    def _key(self, file: File) -> str:
-        return f"{self._options.prefix.strip('/')}/{file.path}".lstrip("/")
-
-    def _put(self, file: File) -> None:
-        digest = hashlib.md5(file.content, usedforsecurity=False).digest()
-        self._client.put_object(
-            Bucket=self._options.bucket,
-            Key=self._key(file),
-            Body=file.content,
-            ContentType=file.media_type,
-            ContentMD5=base64.b64encode(digest).decode(),
-        )
-
     @contextmanager
-    def _session(self) -> Iterator[None]:
+    def session(self) -> Iterator[Any]:
         bucket = f"the bucket {self._options.bucket}"
         try:
             self._client = self._client or self._connect()
-            yield
+            yield self._client
         except exceptions.ClientError as error:
             # The service's own message may quote the key id or the signed request.
             code = error.response.get("Error", {}).get("Code", "")
@@ -147,4 +121,41 @@ class S3Publisher:
             verify=str(workspace / options.ca_file) if options.ca_file else None,
             config=config,
             **{name: text_or_secret(each, workspace) for name, each in credentials.items() if each},
+        )
+
+
+class S3Publisher:
+    """An object appears whole or not at all, so there is no temporary name."""
+
+    def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
+        self._options = S3Options.parse(settings)
+        self._connection = S3Connection(self._options, site)
+
+    def publish(self, parcel: Parcel) -> None:
+        with self._connection.session() as client:
+            for file in parcel.files:
+                self._put(client, file)
+
+    def check(self) -> None:
+        probe = File(f".closebell-test-{secrets.token_hex(8)}", b"", "text/plain")
+        with self._connection.session() as client:
+            self._put(client, probe)
+            # A key that may write and not delete is good enough.
+            with suppress(exceptions.ClientError):
+                client.delete_object(Bucket=self._options.bucket, Key=self._key(probe))
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _key(self, file: File) -> str:
+        return f"{self._options.prefix.strip('/')}/{file.path}".lstrip("/")
+
+    def _put(self, client: Any, file: File) -> None:
+        digest = hashlib.md5(file.content, usedforsecurity=False).digest()
+        client.put_object(
+            Bucket=self._options.bucket,
+            Key=self._key(file),
+            Body=file.content,
+            ContentType=file.media_type,
+            ContentMD5=base64.b64encode(digest).decode(),
         )

@@ -22,7 +22,7 @@ except ImportError as missing:
 _SSH_PORT = 22
 
 
-class _Settings(Options):
+class SftpOptions(Options):
     host: str = Field(min_length=1)
     port: int = Field(default=_SSH_PORT, ge=1, le=65535)
     username: str = Field(min_length=1)
@@ -57,61 +57,26 @@ class _RefuseStrangers(paramiko.MissingHostKeyPolicy):
         raise Refusal(cause, for_all=True)
 
 
-class SftpPublisher:
-    def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
-        self._options, self._site = _Settings.parse(settings), site
+class SftpConnection:
+    """Opened on first use and kept. Whatever goes wrong is a PassingFault or a Refusal."""
+
+    def __init__(self, options: SftpOptions, site: Site) -> None:
+        self._options, self._site = options, site
         self._ssh: paramiko.SSHClient | None = None
         self._sftp: paramiko.SFTPClient | None = None
-        self._folders: set[str] = set()
         silence_logs("paramiko")
-
-    def publish(self, parcel: Parcel) -> None:
-        with self._session() as sftp:
-            for file in parcel.files:
-                path = posixpath.join(self._options.path, file.path)
-                with self._uploaded(sftp, posixpath.dirname(path), file.content) as temporary:
-                    _move_into_place(sftp, temporary, path, file.content)
-
-    def check(self) -> None:
-        with self._session() as sftp, self._uploaded(sftp, self._options.path, b"") as temporary:
-            sftp.remove(temporary)
 
     def close(self) -> None:
         if self._ssh:
             self._ssh.close()
         self._ssh = self._sftp = None
-        self._folders.clear()
 
     @contextmanager
-    def _uploaded(self, sftp: paramiko.SFTPClient, folder: str, content: bytes) -> Iterator[str]:
-        self._make_folder(sftp, folder)
-        temporary = posixpath.join(folder, f".{secrets.token_hex(8)}.tmp")
-        try:
-            sftp.putfo(io.BytesIO(content), temporary)
-            yield temporary
-        except TimeoutError:
-            raise
-        except OSError:
-            with suppress(OSError):
-                sftp.remove(temporary)
-            raise
-
-    def _make_folder(self, sftp: paramiko.SFTPClient, folder: str) -> None:
-        if folder in self._folders or folder in ("", ".", "/"):
-            return
-        try:
-            sftp.stat(folder)
-        except FileNotFoundError:
-            self._make_folder(sftp, posixpath.dirname(folder.rstrip("/")))
-            sftp.mkdir(folder)
-        self._folders.add(folder)
-
-    @contextmanager
-    def _session(self) -> Iterator[paramiko.SFTPClient]:
+    def session(self) -> Iterator[paramiko.SFTPClient]:
         try:
             yield self._sftp or self._connect()
         except PermissionError as error:
-            raise Refusal(f"{self._options.host} does not let us write there: {error}") from None
+            raise Refusal(f"{self._options.host} denies us access: {error.strerror}") from None
         except Refusal:
             self.close()
             raise
@@ -131,7 +96,7 @@ class SftpPublisher:
         return PassingFault(f"{host}: {str(error) or type(error).__name__}")
 
     def _connect(self) -> paramiko.SFTPClient:
-        options, (workspace, timeout) = self._options, (self._site.workspace, self._site.timeout)
+        options, workspace, timeout = self._options, self._site.workspace, self._site.timeout
         ssh = self._ssh = paramiko.SSHClient()
         ssh.set_missing_host_key_policy(_RefuseStrangers())
         self._learn_host_keys(ssh)
@@ -182,6 +147,52 @@ class SftpPublisher:
                 return key_type.from_private_key(io.StringIO(text), passphrase)
         cause = "private_key is no Ed25519, ECDSA or RSA key, or its passphrase is wrong"
         raise Refusal(cause, for_all=True)
+
+
+class SftpPublisher:
+    def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
+        options = SftpOptions.parse(settings)
+        self._root, self._connection = options.path, SftpConnection(options, site)
+        self._folders: set[str] = set()
+
+    def publish(self, parcel: Parcel) -> None:
+        with self._connection.session() as sftp:
+            for file in parcel.files:
+                path = posixpath.join(self._root, file.path)
+                with self._uploaded(sftp, posixpath.dirname(path), file.content) as temporary:
+                    _move_into_place(sftp, temporary, path, file.content)
+
+    def check(self) -> None:
+        with self._connection.session() as sftp, self._uploaded(sftp, self._root, b"") as temporary:
+            sftp.remove(temporary)
+
+    def close(self) -> None:
+        self._connection.close()
+        self._folders.clear()
+
+    @contextmanager
+    def _uploaded(self, sftp: paramiko.SFTPClient, folder: str, content: bytes) -> Iterator[str]:
+        self._make_folder(sftp, folder)
+        temporary = posixpath.join(folder, f".{secrets.token_hex(8)}.tmp")
+        try:
+            sftp.putfo(io.BytesIO(content), temporary)
+            yield temporary
+        except TimeoutError:
+            raise
+        except OSError:
+            with suppress(OSError):
+                sftp.remove(temporary)
+            raise
+
+    def _make_folder(self, sftp: paramiko.SFTPClient, folder: str) -> None:
+        if folder in self._folders or folder in ("", ".", "/"):
+            return
+        try:
+            sftp.stat(folder)
+        except FileNotFoundError:
+            self._make_folder(sftp, posixpath.dirname(folder.rstrip("/")))
+            sftp.mkdir(folder)
+        self._folders.add(folder)
 
 
 def _public_key(line: str) -> paramiko.PKey:
