@@ -11,6 +11,7 @@ from engine.errors import UserError
 from engine.store.amendments import Amendment, append_amendment
 from engine.store.encoding import to_json
 from engine.store.journal import Transaction
+from engine.store.outcomes import heads
 
 
 def take_amendment(txn: Transaction, amendment: Amendment, catalog: Catalog) -> Upshot:
@@ -19,10 +20,12 @@ def take_amendment(txn: Transaction, amendment: Amendment, catalog: Catalog) -> 
     else:
         day, told = _check_expiry(catalog.reference, amendment)
     append_amendment(txn, amendment)
+    # An index that has not reached the day was calculated on the calendar as it was then known.
+    passed = (catalog.get(name) for name, head in heads(txn.db).items() if head.day >= day)
     # A rule may count back from a month's end or an expiry, so days before this one can change.
     first = Month.of(day).plus(-1).day(1)
-    concerned = [index for index in catalog.indices.values() if _concerns(index, amendment)]
-    return Upshot(ErrorKind.INPUT, [told], [Doubt(index.id, first) for index in concerned])
+    doubts = [Doubt(index.id, first) for index in passed if _concerns(index, amendment)]
+    return Upshot(ErrorKind.INPUT, [told], doubts)
 
 
 def _check_day(reference: ReferenceData, amendment: DayAmendment) -> tuple[date, str]:

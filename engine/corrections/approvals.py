@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, select
 
 from calendars import CalendarError
 from engine.alerts.alert import Alert, AlertKind, Severity
-from engine.alerts.ledger import set_conditions
+from engine.alerts.ledger import raise_alerts, resolve_alerts
 from engine.corrections.effect import Effect
 from engine.corrections.operators import (
     NotAllowed,
@@ -67,15 +67,14 @@ def submit(
         if not is_wanted:
             raise Undo
         require_window(proposal, effect)
-        # A routine update that trips a check is no longer routine enough to go unseen.
-        if has_four_eyes(txn.db) and (effect.warnings or not effect.is_routine):
+        if has_four_eyes(txn.db) and not effect.is_routine:
             raise Undo
         return Submitted(effect, is_applied=True)
     if not is_wanted:
         return Submitted(effect, is_applied=False)
     with workspace.write("request", actor=actor, reason=proposal.grounds) as txn:
         (request_id,) = txn.append(requests, [(to_json(proposal), to_json(effect))])
-        _alert_on_open_requests(txn)
+        raise_alerts(txn, [_approval_wanted(request_id, str(actor), effect)])
     return Submitted(effect, is_applied=False, request_id=request_id)
 
 
@@ -162,19 +161,15 @@ def _open_request(db: Connection, request_id: int) -> Request:
 
 def _close(txn: Transaction, request_id: int, state: RequestState, by: str, note: str) -> None:
     txn.append(request_rulings, [(request_id, state.value, by, note)])
-    _alert_on_open_requests(txn)
+    resolve_alerts(txn, [f"request:{request_id}"])
 
 
-def _alert_on_open_requests(txn: Transaction) -> None:
-    wanted = (
-        Alert(
-            str(each.id),
-            AlertKind.APPROVAL_WANTED,
-            Severity.WARNING,
-            f"request {each.id} from {each.asked_by} awaits approval: {each.effect.described[0]}",
-            f"see it with `closebell requests {each.id}`, then `closebell approve {each.id}`",
-            tuple(index.index_id for index in each.effect.indices),
-        )
-        for each in read_requests(txn.db)
+def _approval_wanted(request_id: int, asked_by: str, effect: Effect) -> Alert:
+    return Alert(
+        f"request:{request_id}",
+        AlertKind.APPROVAL_WANTED,
+        Severity.WARNING,
+        f"request {request_id} from {asked_by} awaits approval: {effect.described[0]}",
+        f"see it with `closebell requests {request_id}`, then `closebell approve {request_id}`",
+        tuple(each.index_id for each in effect.indices),
     )
-    set_conditions(txn, "request", wanted)

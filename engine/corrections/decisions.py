@@ -11,6 +11,7 @@ from engine.cycle.index import Index
 from engine.cycle.rulings import Decision, DecisionKind, append_decision, read_rulings
 from engine.errors import UserError
 from engine.store.journal import Transaction
+from rules.step import EventKind
 
 
 def roll_override(
@@ -37,7 +38,7 @@ def take_decision(txn: Transaction, decision: Decision, catalog: Catalog) -> Ups
         case DecisionKind.OVERRIDE_ROLL:
             upshot = _on_a_roll(decision, catalog)
         case _:
-            upshot = _on_an_index(txn, decision, catalog.get(decision.subject))
+            upshot = _on_an_index(txn, decision, catalog)
     append_decision(txn, decision)
     upshot.described.append(described_decision(decision))
     return upshot
@@ -116,6 +117,12 @@ def _on_a_roll(decision: Decision, catalog: Catalog) -> Upshot:
     index, root = catalog.get(decision.index_id or ""), decision.subject
     month = Month.parse(decision.detail["month"])
     rule = index.version_on(month.plus(1).day(1) - timedelta(1)).rule
+    year = rule.schedule(month.plus(-11).day(1), month.plus(2).day(1))
+    if not any(each.kind is EventKind.ROLL for each in year):
+        raise UserError(
+            f"{index.id} has no roll of its own to override. Where it holds an index that is"
+            " calculated here, override that one's"
+        )
     if root not in rule.roots:
         raise UserError(f"{index.id} holds no {root}: its roots are {', '.join(rule.roots)}")
     days = [date.fromisoformat(each) for each in decision.detail.get("days", ())]
@@ -132,8 +139,8 @@ def _on_a_roll(decision: Decision, catalog: Catalog) -> Upshot:
     return Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, decision.first_day)])
 
 
-def _on_an_index(txn: Transaction, decision: Decision, index: Index) -> Upshot:
-    rulings, day = read_rulings(txn.db), decision.first_day
+def _on_an_index(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
+    index, rulings, day = catalog.get(decision.subject), read_rulings(txn.db), decision.first_day
     upshot = Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, day)])
     if rulings.terminated(index.id, day - timedelta(1)):
         raise UserError(
@@ -149,5 +156,12 @@ def _on_an_index(txn: Transaction, decision: Decision, index: Index) -> Upshot:
         raise UserError(f"{index.id} is not suspended on {day}")
     if decision.kind is DecisionKind.SUSPEND and is_stopped:
         raise UserError(f"{index.id} is already suspended or terminated on {day}")
+    if decision.kind is DecisionKind.TERMINATE:
+        upshot.warnings += [
+            f"{each.id} holds {index.id}, and will be held from {day} unless it is revised"
+            for each in catalog.indices.values()
+            if index.id in each.version_on(day).rule.components
+            and not rulings.terminated(each.id, day)
+        ]
     upshot.notices.append(Notice(index.id, day, described_decision(decision)))
     return upshot

@@ -46,7 +46,7 @@ class Effect(Struct, frozen=True):
     indices: Sequence[IndexEffect] = ()
     warnings: Sequence[str] = ()
     is_routine: bool = False
-    """New market data that changes only levels which are still indicative."""
+    """New market data that changes only levels which are still indicative, and trips no check."""
 
     @property
     def changes_history(self) -> bool:

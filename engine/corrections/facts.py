@@ -1,8 +1,8 @@
 """Corrections to market data: from a file, from those pending, or determined by an operator."""
 
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
-from math import isfinite
 from pathlib import Path
 
 from sqlalchemy import Connection, select
@@ -29,6 +29,8 @@ from engine.store.observations import Kind, Observation, first_observed, observa
 from engine.store.tables import journal
 from engine.workspace import Workspace
 from rules.market import Flag
+
+_DECIMAL = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
 
 
 def corrected_file(workspace: Workspace, path: Path) -> tuple[CorrectedFile, list[str]]:
@@ -67,12 +69,8 @@ def take_pending(txn: Transaction, pending: PendingCorrections) -> Upshot:
 
 
 def take_determined(txn: Transaction, price: DeterminedPrice, reference: ReferenceData) -> Upshot:
-    try:
-        is_number = isfinite(float(price.value))
-    except ValueError:
-        is_number = False
-    if not is_number:
-        raise UserError(f"the price {price.value!r} is not a number")
+    if not _DECIMAL.fullmatch(price.value):
+        raise UserError(f"the price {price.value!r} is not a number: write it like -37.63")
     kind, name, item = _source_of(txn.db, price.subject, price.day, reference)
     fact = Observation(kind, name, item, str(price.day), price.value, Flag.DETERMINED.value)
     if old := stored_price(txn.db, price.subject, price.day, reference):

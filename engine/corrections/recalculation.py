@@ -9,6 +9,7 @@ import structlog
 
 from engine.cycle.calculation import Close, Day, show_components, stored_close, withdrawn
 from engine.cycle.catalog import Catalog
+from engine.cycle.checks import review
 from engine.cycle.index import Index
 from engine.cycle.market import stored_market
 from engine.cycle.readiness import Waiting, require_inputs
@@ -146,12 +147,15 @@ class _Run:
     ) -> Close:
         index = revised.index
         try:
+            self._require_components(index, on)
             day = Day(index, on, previous, self.market, hidden)
             if old is None or old.result in (Result.WITHDRAWN, Result.SUSPENDED):
                 require_inputs(day, self._txn.at, None)  # it has never waited for its inputs
-            else:
-                self._require_components(day)
-            return day.calculate(revision)
+            close = day.calculate(revision)
+            if old is None or not _is_same(old, close.outcome):
+                doubts = review(day, close, holds=False)
+                revised.warnings += [f"{index.id} on {on}: {each}" for each in doubts]
+            return close
         except (Hold, Waiting) as why:
             raise UserError(
                 f"{index.id} could not be calculated again on {on}: {why}",
@@ -166,11 +170,11 @@ class _Run:
                 f" {type(error).__name__}: {error}"
             ) from error
 
-    def _require_components(self, day: Day) -> None:
-        for name in () if day.is_suspended else day.version.rule.components:
-            if self.market.rulings.terminated(name, day.day):
+    def _require_components(self, index: Index, day: date) -> None:
+        for name in index.version_on(day).rule.components:
+            if self.market.rulings.terminated(name, day):
                 raise Hold(f"its component {name} has ended: substitute or remove it")
-            if self.market.next_day_of.get(name, date.min) <= day.day:
+            if self.market.next_day_of.get(name, date.min) <= day:
                 raise Hold(f"its component {name} has no history that far: backfill it")
 
 

@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 from sqlalchemy import Connection, select
 
+from engine.alerts.ledger import resolve_alerts
 from engine.corrections.effect import DayEffect, are_close, is_close, notes_on
 from engine.corrections.recalculation import Revised, Revision
 from engine.corrections.upshot import Notice
@@ -18,6 +19,7 @@ from engine.store.journal import Transaction
 from engine.store.outcomes import Outcome, outcome_before
 from engine.store.tables import journal, publications
 from publishers.publication import Change, Kind, Publication, Status
+from rules.step import EventKind
 
 _OF_A_DAY = publications.c.kind.in_([Kind.LEVEL.value, Kind.NOT_POSTED.value])
 
@@ -39,8 +41,7 @@ def reissue(
     first_published = _first_publications(txn.db, index.id, first)
     reissued = Reissued([], {})
     paths, announcements, changes = [], [], []
-    for revision in revised.revisions:
-        old, new, previous = revision
+    for old, new, previous in revised.revisions:
         day, phase = new.day, phases.get(new.day, Phase.WAITING)
         notes = list(notes_on(old, new))
         reads_the_same = old is not None and _reads_the_same(before, old, index, new)
@@ -49,8 +50,9 @@ def reissue(
         is_public = day in first_published if old else _has_published(txn.db, index.id, day)
         status = None
         if is_public and not reads_the_same:
-            is_open = phase is Phase.INDICATIVE and _is_still_open(before, revision, txn.at)
-            status = Status.INDICATIVE if is_open else Status.RESTATED
+            is_open = phase is Phase.INDICATIVE and is_before_final(before, day, txn.at)
+            # To take a level away is never a routine update.
+            status = Status.INDICATIVE if is_open and new.level is not None else Status.RESTATED
             sent = outbox.announcer.day(index, new, previous, status, txn.at)
             announcements.append(Announcement(sent.publication))
         if status is Status.RESTATED:
@@ -63,11 +65,17 @@ def reissue(
             paths.append(Path(index.id, day, phase, [Move(to, grounds)]))
         reissued.days.append(DayEffect(day, old.level if old else None, new.level, notes, status))
     record_paths(txn, paths)
+    _resolve_disruptions(txn, revised.revisions)
     if changes:
         notice = Notice(index.id, changes[0].day, grounds)
         announcements.append(_announcement(txn, outbox, index, notice, changes))
     outbox.enqueue(txn, announcements)
     return reissued
+
+
+def is_before_final(index: Index, day: date, now: datetime) -> bool:
+    final_at = index.version_on(day).final_at(day)
+    return final_at is not None and now < final_at
 
 
 def give_notice(
@@ -116,10 +124,19 @@ def _reads_the_same(before: Index, old: Outcome, index: Index, new: Outcome) -> 
     )
 
 
-def _is_still_open(index: Index, revision: Revision, now: datetime) -> bool:
-    """Taking a level away is never a routine update, and nor is a change after its final time."""
-    final_at = index.version_on(revision.new.day).final_at(revision.new.day)
-    return revision.new.level is not None and final_at is not None and now < final_at
+def _resolve_disruptions(txn: Transaction, revisions: Sequence[Revision]) -> None:
+    """A disruption that turned out to be a fault in our data needs no more attention."""
+
+    def disrupted(outcome: Outcome) -> set[str]:
+        return {each.subject for each in outcome.events if each.kind is EventKind.DISRUPTION}
+
+    ended = (
+        f"disruption:{subject}:{new.day}"
+        for old, new, _ in revisions
+        if old and old.events_json != new.events_json
+        for subject in disrupted(old) - disrupted(new)
+    )
+    resolve_alerts(txn, ended)
 
 
 def _first_publications(db: Connection, index_id: str, first: date) -> dict[date, datetime]:

@@ -14,16 +14,22 @@ from engine.corrections.logbook import write_logbook
 from engine.corrections.proposal import Proposal
 from engine.corrections.recalculation import recalculate
 from engine.corrections.redefining import decline_recalculation, take_definition
-from engine.corrections.reissue import give_notice, reissue
+from engine.corrections.reissue import give_notice, is_before_final, reissue
 from engine.corrections.upshot import Doubt, ErrorKind, Upshot
 from engine.corrections.windows import outside_window
-from engine.cycle.catalog import Catalog, load_catalog, store_new_definitions, stored_catalog
+from engine.cycle.catalog import (
+    Catalog,
+    catalog_mark,
+    load_catalog,
+    store_new_definitions,
+    stored_catalog,
+)
 from engine.cycle.index import Index
+from engine.cycle.phases import Phase, read_open_days
 from engine.delivery.outbox import Outbox, open_outbox
 from engine.errors import UserError
 from engine.store.journal import Transaction
 from engine.workspace import Workspace
-from publishers.publication import Status
 
 
 class Undo(Exception):
@@ -54,17 +60,20 @@ def carry_out(
     txn: Transaction, workspace: Workspace, outbox: Outbox, proposal: Proposal, asked_at: datetime
 ) -> Effect:
     """Does all of it, window or no window. Whether to commit is for the caller to say."""
-    # A decision may be about an index that has not been calculated yet.
-    store_new_definitions(txn, load_catalog(txn.db, workspace.indices))
-    before = stored_catalog(txn.db)
     change = proposal.change
+    if isinstance(change, kinds.OperatorDecision):
+        # It may be about an index that has not been calculated yet.
+        store_new_definitions(txn, load_catalog(txn.db, workspace.indices))
+    before, mark = stored_catalog(txn.db), catalog_mark(txn.db)
     upshot = _decline(txn, change) if proposal.decline else _take(txn, workspace, change, before)
     write_logbook(txn, upshot.described)
-    after = stored_catalog(txn.db)
+    after = before if catalog_mark(txn.db) == mark else stored_catalog(txn.db)
 
     doubted: dict[str, date] = {}
     for index_id, day, _ in upshot.doubts:
         doubted[index_id] = min(day, doubted.get(index_id, day))
+    is_data = isinstance(change, kinds.CorrectedFile | kinds.PendingCorrections)
+    is_routine = is_data and _is_all_recent(txn, after, doubted)
     effects, warnings = [], list(upshot.warnings)
     for revised in recalculate(txn, after, doubted):
         was = before.get(revised.index.id)
@@ -74,10 +83,12 @@ def carry_out(
         missed = _missed_window(was, upshot.kind, doubts, reissued.published_at, asked_at)
         effects.append(IndexEffect(was.id, reissued.days, len(revised.revisions), missed))
         warnings += revised.warnings
+        is_routine &= not reissued.published_at
+    if effects:
+        warnings += [f"{name} is left as it is: {why}" for name, why in after.problems.items()]
     for notice in upshot.notices:
         give_notice(txn, outbox, after.get(notice.index_id), notice, proposal.grounds)
-    is_data = isinstance(change, kinds.CorrectedFile | kinds.PendingCorrections)
-    return Effect(upshot.described, effects, warnings, is_data and _is_routine(effects))
+    return Effect(upshot.described, effects, warnings, is_routine and not warnings)
 
 
 def require_window(proposal: Proposal, effect: Effect) -> None:
@@ -135,10 +146,13 @@ def _missed_window(
     return ""
 
 
-def _is_routine(effects: Sequence[IndexEffect]) -> bool:
-    """Unpublished days, such as a component's, may change too, but none from before."""
-    days = [day for each in effects for day in each.days]
-    indicative = [each.day for each in days if each.sent_as is Status.INDICATIVE]
-    return bool(indicative) and all(
-        each.sent_as is not Status.RESTATED and each.day >= min(indicative) for each in days
+def _is_all_recent(txn: Transaction, catalog: Catalog, doubted: Mapping[str, date]) -> bool:
+    """Whether no day in doubt, published or not, is older than a level that is still indicative."""
+    reached = {index.id: index for index in catalog.with_dependants(doubted)}
+    return any(
+        phase is Phase.INDICATIVE
+        and index_id in reached
+        and is_before_final(reached[index_id], day, txn.at)
+        and day <= min(doubted.values())
+        for index_id, day, phase, *_ in read_open_days(txn.db).values()
     )

@@ -54,7 +54,7 @@ def _try(
         except UserError as error:
             log.warning("correction left for an operator", reason=error.problems[0])
             raise Undo from None
-        if effect.warnings or not effect.is_routine:
+        if not effect.is_routine:
             raise Undo
         indices = [each.index_id for each in effect.indices]
         txn.on_commit.append(lambda: log.info("routine update", indices=indices))

@@ -1,35 +1,29 @@
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
 
-from tests.support.corrections import APPLY, WHY, everything, open_alerts, prices, revisions, sent
+from rules.expiry_roll import ExpiryRoll
+from tests.support.corrections import (
+    APPLY,
+    APRIL,
+    BASKET,
+    RESTATED,
+    WHY,
+    WITHOUT_THE_24TH,
+    backfilled,
+    everything,
+    open_alerts,
+    prices,
+    revisions,
+    sent,
+    series_csv,
+)
 from tests.support.crude import DEFINITION, LEVELS, crude_csv
 
 pytestmark = pytest.mark.sqlite_only
-
-# April at 120 on the 24th, for 108: the day earns 0.75 x 1.04 + 0.25 x 1.2, and the next
-# 0.5 x 1.25 + 0.5 x 0.9. The days after earn what they did.
-APRIL = "2024-01-24,CL,2024-04,120"
-RESTATED = LEVELS | {
-    "2024-01-24": 135,
-    "2024-01-25": 145.125,
-    "2024-01-26": 168.7078125,
-    "2024-01-29": 202.449375,
-}
-# With no level on the 24th, the 25th earns 0.75 x 1.3 + 0.25 x 1.08 on the 23rd's 125.
-WITHOUT_THE_24TH = {day: level for day, level in LEVELS.items() if day < "2024-01-24"} | {
-    "2024-01-25": 155.625,
-    "2024-01-26": 180.9140625,
-    "2024-01-29": 217.096875,
-}
-
-
-def backfilled(desk, changes=None):
-    desk.load(crude_csv(changes))
-    desk.run("backfill", "--to", "2024-01-29")
-    return desk
 
 
 @pytest.mark.both_databases
@@ -175,6 +169,51 @@ def test_a_start_date_moves_either_way_when_restated_from_the_first_day(crude):
 )
 def test_a_mistake_in_the_command_is_named(crude, arguments, cause):
     assert cause in backfilled(crude).refused("restate", *APPLY, *arguments)
+
+
+def test_one_price_restates_an_index_its_basket_and_their_total_return_and_nothing_else(crude):
+    start = "start_date = 2024-01-18\n"
+    crude.define("BASKET", BASKET)
+    crude.define("TOTAL", f'family = "total_return"\n{start}rule.index = "BASKET"')
+    crude.define("GOLD-TR", f'family = "total_return"\n{start}rule.series = "GOLD"')
+    crude.define("NEXT", DEFINITION.replace("01-18", "01-25"))
+    crude.load(series_csv())
+    before = backfilled(crude).levels("TOTAL")
+    shown = crude.run("restate", prices(crude, APRIL), *APPLY)
+
+    assert re.findall(r"^(\S+): days changed", shown, re.MULTILINE) == ["OIL", "BASKET", "TOTAL"]
+    basket = {day: level / 2 + 50 for day, level in RESTATED.items()}
+    assert crude.levels("BASKET") == pytest.approx(basket)
+    move = crude.levels("TOTAL")["2024-01-24"] - before["2024-01-24"]
+    assert move == pytest.approx(before["2024-01-23"] * (117.5 - 115.625) / 112.5)
+    for index_id in ("OIL", "BASKET", "TOTAL", "GOLD-TR", "NEXT"):
+        revised = [day for day, levels in revisions(crude, index_id).items() if len(levels) > 1]
+        assert revised == (list(LEVELS)[4:] if index_id in shown.replace(":", "").split() else [])
+    crude.run("verify")
+
+
+def test_a_late_value_for_an_earlier_day_stays_out_until_it_is_applied(crude):
+    start = "start_date = 2024-01-18\n"
+    crude.define("TOTAL", f'family = "total_return"\n{start}rule.series = "GOLD"')
+    crude.load(series_csv())
+    before = backfilled(crude).levels("TOTAL")
+    crude.load("date,series,value\n2024-01-22,TBILL13W,9")
+    crude.run("restate", "--decline", *APPLY)
+    assert "No stored level" in crude.run("restate", "--index=TOTAL", "--from=2024-01-18", *APPLY)
+    assert crude.levels("TOTAL") == before
+
+
+def test_the_cost_does_not_grow_with_the_history_before_the_correction(crude, monkeypatch):
+    backfilled(crude)
+    stepped, step = [], ExpiryRoll.step
+
+    def counted(rule, state, view):
+        stepped.append(str(view.day))
+        return step(rule, state, view)
+
+    monkeypatch.setattr(ExpiryRoll, "step", counted)
+    crude.run("restate", prices(crude, "2024-01-26,CL,2024-04,140"), *APPLY)
+    assert stepped == ["2024-01-26", "2024-01-29"]
 
 
 KILLED_AFTER = """

@@ -7,9 +7,47 @@ from engine.store.outcomes import revisions_between
 from engine.store.schema import declared_schema
 from engine.store.tables import publications
 from publishers.publication import Publication
+from tests.support.crude import LEVELS, crude_csv
 
 WHY = ("--reason", "exchange notice")
 APPLY = (*WHY, "--apply")
+
+# April at 120 on the 24th, for 108: the day earns 0.75 x 1.04 + 0.25 x 1.2, and the next
+# 0.5 x 1.25 + 0.5 x 0.9. The days after earn what they did.
+APRIL = "2024-01-24,CL,2024-04,120"
+RESTATED = LEVELS | {
+    "2024-01-24": 135,
+    "2024-01-25": 145.125,
+    "2024-01-26": 168.7078125,
+    "2024-01-29": 202.449375,
+}
+# With no level on the 24th, the 25th earns 0.75 x 1.3 + 0.25 x 1.08 on the 23rd's 125.
+WITHOUT_THE_24TH = {day: level for day, level in LEVELS.items() if day < "2024-01-24"} | {
+    "2024-01-25": 155.625,
+    "2024-01-26": 180.9140625,
+    "2024-01-29": 217.096875,
+}
+
+BASKET = """
+family = "index_basket"
+start_date = 2024-01-18
+
+[rule.components]
+OIL = { index = "OIL", root = "CL", weight = 0.5 }
+GOLD = { root = "GC", weight = 0.5 }
+"""
+
+
+def series_csv():
+    """Gold stands still, silver gains a point a day, and there is one auction."""
+    rows = [f"{day},GOLD,100\n{day},SILVER,{20 + n}" for n, day in enumerate(LEVELS)]
+    return "\n".join(["date,series,value", "2024-01-16,TBILL13W,5", *rows])
+
+
+def backfilled(desk, changes=None, to="2024-01-29"):
+    desk.load(crude_csv(changes))
+    desk.run("backfill", "--to", to)
+    return desk
 
 
 def prices(desk, *rows):

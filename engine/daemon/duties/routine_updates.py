@@ -2,6 +2,7 @@
 
 from engine.corrections.routine import apply_routine_updates, candidates
 from engine.daemon.duty import Duty, Station
+from engine.store.failures import StoreUnavailable
 
 
 class RoutineUpdates(Duty):
@@ -20,7 +21,11 @@ class RoutineUpdates(Duty):
             # Noted first: a fault here must not come back at every waking and hold the deadlines.
             self._tried = ids
             now = station.clock.now()
-            apply_routine_updates(station.workspace, station.outbox, corrections, now)
+            try:
+                apply_routine_updates(station.workspace, station.outbox, corrections, now)
+            except StoreUnavailable:
+                self._tried = []
+                raise
 
 
 DUTY = RoutineUpdates
