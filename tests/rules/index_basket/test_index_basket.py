@@ -90,7 +90,16 @@ def test_a_missing_level_stands_at_the_last_and_keeps_its_old_units(desk):
 @pytest.mark.parametrize("subject", ["COPPER", "LP", "LME", "LP 2024-03"])
 def test_a_declared_disruption_postpones_the_rebalance(desk, subject):
     set_up(desk)
-    desk.run("declare", subject, "2024-01-31", "--reason", "the ring was evacuated")
+    desk.run(
+        "declare",
+        subject,
+        "--from",
+        "2024-01-31",
+        "--to",
+        "2024-01-31",
+        "--reason",
+        "the ring was evacuated",
+    )
     assert february(desk) == COPPER_A_DAY_LATE
 
 
@@ -134,7 +143,7 @@ def test_a_rebalance_that_overtakes_an_unfinished_one_sets_out_from_the_units_he
     set_up(desk, basket("window = 2"), gold, copper, "2024-03-04")
     desk.run("backfill", "--to", "2024-03-04")
     days = stored_days(desk, "B")
-    # February ends at 150 + 0.375 x 400 = 300, so copper goes from 1 unit to 3, never by way of 1.5.
+    # February ends at 150 + 0.375 x 400 = 300, so copper goes from 1 unit straight towards 3.
     held = [
         days[day].positions.units["COPPER"] for day in ("2024-02-29", "2024-03-01", "2024-03-04")
     ]

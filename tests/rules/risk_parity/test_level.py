@@ -131,7 +131,16 @@ def test_skipping_stops_after_five_days_until_the_sponsor_decides(desk):
 def test_a_skipped_determination_date_keeps_its_prices_and_a_declared_day_is_skipped(desk):
     cattle = {"2024-03-06": "100,limit", "2024-03-07": 100, "2024-03-11": 110}
     set_up(desk, {"CL": DOUBLED, "LC": cattle}, "2024-03-11", SKIP)
-    desk.run("declare", "LC", "2024-03-07", "--reason", "no settlement window")
+    desk.run(
+        "declare",
+        "LC",
+        "--from",
+        "2024-03-07",
+        "--to",
+        "2024-03-07",
+        "--reason",
+        "no settlement window",
+    )
     assert levels_on(desk, "2024-03-06", "2024-03-07", "2024-03-11") == [None, None, 220]
     (determination,) = stored_days(desk, "RP")["2024-03-08"].determinations
     assert str(determination.day) == "2024-03-06"
