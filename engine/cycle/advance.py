@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 import structlog
+from sqlalchemy.exc import SQLAlchemyError
 
 from engine.cycle.calculation import Close, Day, stored_close
 from engine.cycle.index import Index
@@ -84,6 +85,8 @@ def advance(
             day = index.day_after(close.outcome.day)
     except (Waiting, Hold) as why:
         yield Blocked(index, day, why)
+    except SQLAlchemyError:
+        raise  # our outage, and no fault of this index: the whole pass is tried again
     except Exception as error:
         # A fault in one family, perhaps a plugin's, must not stop the other indices.
         log.exception("calculation failed", index=index.id, day=str(day))

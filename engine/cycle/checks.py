@@ -1,12 +1,13 @@
 """The checks that a calculated day must pass before it is published."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from math import inf
 
 from calendars import Contract
 from engine.cycle.calculation import Close, Day
 from engine.cycle.phases import OpenDay, Phase
+from engine.store.outcomes import Outcome
 from rules.definition import Checks
 from rules.market import Flag, Quote
 from rules.step import Hold
@@ -15,6 +16,9 @@ from rules.step import Hold
 _HUNDREDFOLD = 50
 _RECENT = timedelta(14)
 _FAILED = "it failed its checks: "
+
+_Yardstick = tuple[float, str]
+"""A value to hold a price against, and where it is from."""
 
 
 class FailedChecks(Hold):
@@ -50,6 +54,8 @@ def _doubts(day: Day, close: Close, level: float) -> Iterator[str]:
         may_be_stale = price == before and limits.stale_days
         if before is None or may_be_stale or _jump(before, price, limits):
             yield from _price_doubts(day, name, before, prices)
+    if close.outcome.determinations_json:
+        yield from _signal_doubts(day, close.outcome, prices)
     if limits.max_level_move and previous:
         last = previous.level or level - sum(close.outcome.positions.contributions.values())
         if abs(move := _move(last, level)) > limits.max_level_move:
@@ -70,24 +76,52 @@ def _price_doubts(
     if today is None or today.flag is Flag.DETERMINED:
         return  # carried over from an earlier day, or set by an operator
     against = (before, "at the last close") if before is not None else None
-    if against := against or _yardstick(day, instrument, prices):
-        value, whence = against
-        if limit := _jump(value, price, limits):
-            move = _move(value, price)
-            yield f"{name} is {price:.12g}, {move:+.2%} from {value:.12g} {whence} ({limit})"
+    against = against or _recent(day, instrument, day.day) or _sibling(day, instrument, prices)
+    yield from _jump_doubts(name, price, against, limits)
     if limits.stale_days and (since := _unchanged_since(day, instrument, today, limits.stale_days)):
         yield f"{name} has stood at {price:.12g} since {since} (stale_days is {limits.stale_days})"
 
 
-def _yardstick(day: Day, instrument: str, prices: Mapping[str, float]) -> tuple[float, str] | None:
-    """For what the index did not hold: its own recent price, or else that of a held sibling."""
-    if recent := day.new_view().history(instrument, day.day - _RECENT, day.day - timedelta(1)):
-        return recent[-1].value, f"on {recent[-1].day}"
+def _signal_doubts(day: Day, outcome: Outcome, checked: Collection[str]) -> Iterator[str]:
+    """A contract that is never held can still set the weights."""
+    view, inputs = day.new_view(), outcome.inputs
+    reads = [(name, day.day) for name in inputs.today if name not in checked]
+    reads += [(name, last) for name, _, last in inputs.spans]
+    days = {each.day for each in outcome.determinations}
+    quotes: dict[tuple[date, str], Quote | None] = {}
+    for name, on in (each for each in reads if each[1] in days):
+        root, _, rest = name.partition(" ")
+        if rest == "curve":
+            quotes |= {(on, contract): quote for contract, quote in view.curve(root, on).items()}
+        elif rest[:1].isdigit():
+            quotes[on, Contract.parse(name)] = view.quote(Contract.parse(name), on)
+    for (on, name), quote in sorted(quotes.items()):
+        if quote and quote.flag is not Flag.DETERMINED and (on < day.day or name not in checked):
+            subject, limits = f"{name}, behind the weights of {on},", day.version.definition.checks
+            yield from _jump_doubts(subject, quote.value, _recent(day, name, on), limits)
+
+
+def _recent(day: Day, instrument: str, before: date) -> _Yardstick | None:
+    quotes = day.new_view().history(instrument, before - _RECENT, before - timedelta(1))
+    return (quotes[-1].value, f"on {quotes[-1].day}") if quotes else None
+
+
+def _sibling(day: Day, instrument: str, prices: Mapping[str, float]) -> _Yardstick | None:
+    """For a contract that is bought with no past: another of its commodity that was held."""
     if isinstance(instrument, Contract) and day.previous:
         for held in day.previous.outcome.positions.units:
             if held.startswith(f"{instrument.root} ") and held in prices:
                 return prices[held], f"for {held} today"
     return None
+
+
+def _jump_doubts(
+    subject: str, price: float, against: _Yardstick | None, limits: Checks
+) -> Iterator[str]:
+    if against and (limit := _jump(against[0], price, limits)):
+        value, whence = against
+        move = _move(value, price)
+        yield f"{subject} is {price:.12g}, {move:+.2%} from {value:.12g} {whence} ({limit})"
 
 
 def _move(before: float, after: float) -> float:

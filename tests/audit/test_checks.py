@@ -1,11 +1,7 @@
-from datetime import datetime
-
 import pytest
 
-from engine.cycle.catalog import load_catalog, store_new_definitions
-from engine.cycle.evening import Evening
-from engine.delivery.outbox import open_outbox
 from tests.support.crude import DEFINITION, LEVELS, PRICES, crude_csv
+from tests.support.live import live_pass
 from tests.support.shared import expected_levels, needs_shared
 
 DAYS = list(PRICES)
@@ -18,18 +14,6 @@ checks.stale_days = 1
 root = "LP"
 weight = 1
 """
-
-
-def live_pass(desk, day, time="15:00"):
-    """One pass of the daemon's calculation. Returns why each index is blocked."""
-    now = datetime.fromisoformat(f"{day}T{time}-05:00")
-    with desk.workspace() as workspace:
-        outbox = open_outbox(workspace)
-        with workspace.store.write(now, "cycle") as txn:
-            catalog = load_catalog(txn.db, workspace.indices)
-            store_new_definitions(txn, catalog)
-            progress = Evening(catalog, outbox, now, now).advance(txn)
-    return {each.index.id: str(each.why) for each in progress.blocked}
 
 
 def release(desk, day):
@@ -155,3 +139,22 @@ def test_no_real_day_of_crude_fails_a_check(desk, case):
     desk.set_up_case(case)
     ran = desk.attempt("backfill", "--to", max(expected_levels(case)))
     assert (ran.code, ran.err) == (0, "")
+
+
+@needs_shared
+def test_a_contract_that_only_sets_the_weights_is_checked_too(desk):
+    desk.set_up_case("loim")
+    desk.load("date,root,contract,settle\n2022-01-06,CL,2022-05,40000")
+    warnings = desk.attempt("backfill", "--to", "2022-01-10").err.splitlines()
+    assert len(warnings) == 1
+    assert "CL 2022-05, behind the weights of 2022-01-06, is 40000" in warnings[0]
+
+
+def test_a_price_that_a_laxer_index_has_published_is_put_right_by_restating(evening):
+    evening.define("LAX", DEFINITION + "checks = false")
+    tuesday(evening, "2024-03", 1000)
+    assert list(live_pass(evening, TUESDAY)) == ["OIL"]
+    tuesday(evening, "2024-03", 100)
+    evening.run("restate", "--reason", "a slip of the finger", "--apply")
+    assert live_pass(evening, TUESDAY) == {}
+    assert evening.levels("OIL") == evening.levels("LAX")

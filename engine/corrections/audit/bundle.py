@@ -16,7 +16,8 @@ from engine.corrections.audit.chain import BROKEN_SEAL, is_sealed
 from engine.corrections.audit.finding import Finding, finding_in
 from engine.corrections.audit.selection import period_of
 from engine.corrections.audit.verification import Verdict, recalculate_all
-from engine.cycle.catalog import Catalog
+from engine.cycle.catalog import Catalog, stored_catalog
+from engine.cycle.index import Index
 from engine.errors import UserError
 from engine.store.extract import opened
 from engine.store.schema import declared_schema
@@ -65,7 +66,7 @@ def export_bundle(
         index_id,
         period.first,
         period.last,
-        any(each.definition.proxy for each in catalog.get(index_id).versions),
+        _is_proxy(catalog.get(index_id)),
         synthetic,
         code_version(),
         period.recalculate_from,
@@ -102,17 +103,33 @@ def verify_bundle(path: Path, noted_digest: str | None = None) -> tuple[Manifest
     try:
         with opened(extract) as db:
             verdict.add(db, recalculate_all(db, manifest.recalculate_from), ())
+            if not verdict.findings and not _is_true_of(manifest, db):
+                verdict.findings.append(Finding(_MANIFEST, None, "", "it is not true of the rows"))
     except (StatementError, OverflowError) as error:
-        cause = getattr(error, "orig", error)
-        verdict.findings.append(Finding(path.name, None, "", f"its rows do not fit: {cause}"))
+        problem = f"its rows do not fit their tables: {getattr(error, 'orig', error)}"
+        verdict.findings.append(Finding(path.name, None, "", problem))
     for name in sorted(members.keys() | manifest.members.keys()):
         if name not in members or _sha256(members[name]) != manifest.members.get(name):
             verdict.findings.append(Finding(name, None, "", "it is not as the manifest lists it"))
-    if not any(each.index_id == manifest.index and each.revisions for each in verdict.indices):
-        verdict.findings.append(Finding(path.name, None, "", f"no day of {manifest.index} holds"))
     if noted_digest not in (None, digest):
         verdict.findings.append(Finding(path.name, None, "", f"its digest is not {noted_digest}"))
     return manifest, verdict
+
+
+def _is_true_of(manifest: Manifest, db: Connection) -> bool:
+    """Whether exporting the stated period from the bundle itself would state the same."""
+    catalog = stored_catalog(db)
+    try:
+        period = period_of(db, catalog, manifest.index, manifest.first_day, date.max)
+    except UserError:
+        return False
+    stated = (manifest.first_day, manifest.last_day, manifest.recalculate_from, manifest.proxy)
+    is_proxy = _is_proxy(catalog.get(manifest.index))
+    return stated == (period.first, period.last, period.recalculate_from, is_proxy)
+
+
+def _is_proxy(index: Index) -> bool:
+    return any(each.definition.proxy for each in index.versions)
 
 
 def _sha256(content: bytes) -> str:

@@ -7,11 +7,12 @@ nothing arrives that is about a day already calculated in the run.
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, lru_cache, partial
 from itertools import groupby, repeat
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 from sqlalchemy import Connection, Row, Table, func, select
 
@@ -30,7 +31,8 @@ _LOOK_BACK = timedelta(7)
 _INDICES_KEPT = 512
 
 
-class Scene(NamedTuple):
+@dataclass(frozen=True)
+class Scene:
     index: Index
     market: Market
 

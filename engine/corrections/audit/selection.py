@@ -59,6 +59,8 @@ def period_of(db: Connection, catalog: Catalog, index_id: str, first: date, last
             recalculate_from[index.id] = start
             _widen(feeds, _feeds_of(db, index.id, start, last))
             feeds[own] = _opening_day(db, index.id, start)
+        else:
+            feeds[own] = date.max  # no day of the period read it: its definition will do
     extract = extract_of(db, feeds, last)
     _keep_to_its_own(extract, catalog.indices.keys() - {each.id for each in indices})
     _add_provenance(db, extract)
