@@ -47,8 +47,8 @@ def test_gaps_and_filled_weekends_in_the_published_levels_are_not_breaks(crude):
     del published["2024-01-24"]
     ran = reconciled(crude, published)
     assert ran.code == 0
-    assert "PUB has no level: 1 days between 2024-01-24" in ran.err
-    assert "OIL is not calculated yet: 1 days between 2024-01-30" in ran.err
+    assert "PUB has no level: 1 of the days from 2024-01-24" in ran.err
+    assert "OIL is not calculated yet: 1 of the days from 2024-01-30" in ran.err
 
 
 def test_a_published_zero_is_a_break(crude):

@@ -78,7 +78,7 @@ def reconcile(
         (found.not_calculated, f"{index_id} is not calculated yet"),
     ):
         if days:
-            warn(f"not compared, as {what}: {len(days)} days between {days[0]} and {days[-1]}")
+            warn(f"not compared, as {what}: {len(days)} of the days from {days[0]} to {days[-1]}")
     if found.breaks:
         raise typer.Exit(1)
 

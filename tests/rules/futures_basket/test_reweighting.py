@@ -204,3 +204,19 @@ def test_the_quantix_definition_has_the_rulebooks_universe():
     assert len(commodities) == 24
     assert commodities["SI"].contracts == ODD_MONTHS
     assert len({each.sector for each in commodities.values()}) == 7
+
+
+def test_a_release_and_a_substitution_by_command_can_be_explained_and_verified(desk):
+    desk.define("B", basket("CL", "NG") + "limits.max_weight = 0.5")
+    desk.load(settlements(PRICES))
+    desk.load(weights(OPENING | {"2024-01-04": NEW}))
+    desk.refused("backfill", "--to", "2024-01-16")
+    desk.run("release", "B", "2024-01-08", "--reason", "the sponsor confirms")
+    desk.run("backfill", "--to", "2024-01-16")
+    desk.define("B", basket("CL", "HO"))
+    desk.run("revise", "B", "--effective", "2024-01-17", "--reason", "gas is delisted")
+    desk.run("backfill", "--to", "2024-01-17")
+    # Gas was 180 of 240, and heating oil gains a quarter.
+    assert desk.levels("B")["2024-01-17"] == approx(208 * (60 + 180 * 1.25) / 240)
+    assert "NG has 80%" in desk.run("explain", "B", "2024-01-08")
+    desk.run("verify")
