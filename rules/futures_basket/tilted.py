@@ -1,6 +1,6 @@
 """Target weights in five steps: open interest, quality scores, the tilt, the limits, and gold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from math import fsum
 from statistics import fmean
@@ -14,7 +14,7 @@ from rules.futures_basket.settings import BasketSettings, Tilt
 from rules.futures_basket.weighting import Review, Weighting
 from rules.futures_basket.window import Windows
 from rules.market import MarketView
-from rules.step import Determination, Event, Hold
+from rules.step import Determination, Event, EventKind, Hold
 
 _SUPPLIED = "supplied"
 _OWN = "closebell's open model, not a sponsor's"
@@ -55,7 +55,24 @@ class Tilted(Weighting):
         month = self._last_rebalance(month)
         if in_force and self.determination_day(month) <= in_force:
             return Review()
-        return Review(self._determine(month, view))
+        targets = self._determine(month, view)
+        return Review(targets, list(self._lapsed(month, targets, view)))
+
+    def _lapsed(self, month: Month, targets: Determination, view: MarketView) -> Iterator[Event]:
+        """A feed that stops must not hand over to our model unnoticed."""
+        last_period = self._period(self._last_rebalance(month.plus(-1)))
+        for what, series in (
+            ("scores", self._tilt.score_prefix + self.bounds.roots[0]),
+            ("debasement", self._tilt.debasement_series),
+        ):
+            if targets.workings.get(f"{what}_from") == _OWN and view.history(series, *last_period):
+                detail = f"supplied last time but not for {targets.day}, so our model stood in"
+                yield Event(EventKind.ESCALATION, what, detail)
+
+    def _period(self, month: Month) -> tuple[date, date]:
+        """The dates of the supplied figures that count for a rebalance."""
+        previous = self.determination_day(self._last_rebalance(month.plus(-1)))
+        return previous + timedelta(1), self.determination_day(month)
 
     def _last_rebalance(self, month: Month) -> Month:
         while month.month not in self.rebalance_months:
@@ -63,8 +80,7 @@ class Tilted(Weighting):
         return month
 
     def _determine(self, month: Month, view: MarketView) -> Determination:
-        day = self.determination_day(month)
-        since = self.determination_day(self._last_rebalance(month.plus(-1))) + timedelta(1)
+        since, day = self._period(month)
         model = OpenModel(self._tilt, self.windows, self._reference, view, day)
 
         significance = self._significance(day, view)

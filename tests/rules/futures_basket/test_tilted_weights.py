@@ -8,7 +8,7 @@ from pytest import approx
 
 from calendars import Month
 from rules.step import Hold
-from tests.support.baskets import REFERENCE, calculate, day, series
+from tests.support.baskets import REFERENCE, calculate, day, series, told
 
 START = "2021-12-31"
 INTEREST = {"CL": 400, "NG": 300, "HG": 200, "GC": 100}
@@ -166,6 +166,14 @@ def test_only_figures_published_by_the_day_count():
 def test_what_is_lacking_is_named_with_its_dates(first, others, message):
     with pytest.raises(Hold, match=message):
         determined(market(first=first), *others)
+
+
+def test_staff_hear_when_supplied_scores_stop_and_the_model_takes_over():
+    files = market(last="2022-04-07"), CPI, BILLS, *RATES, *SCORES
+    opening = calculate(SMALL, *files, to="2022-04-07")["2022-04-07"]
+    assert told(opening, "escalation") == [
+        "scores: supplied last time but not for 2022-03-31, so our model stood in"
+    ]
 
 
 def test_limits_that_no_weights_can_meet_hold_the_day():
