@@ -31,7 +31,7 @@ class Alarms:
         self._scheduler.remove_all_jobs()
         self._scheduler.shutdown()
 
-    def __len__(self) -> int:
+    def count(self) -> int:
         return len(self._scheduler.get_jobs())
 
     def set(self, moments: Iterable[Moment]) -> None:

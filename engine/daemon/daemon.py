@@ -38,10 +38,10 @@ class Daemon:
         self._role: str | None = None
         self._has_started = False
         self.controls = Controls()
-        self.alarms = Alarms(clock, self.controls.wake)
+        self._alarms = Alarms(clock, self.controls.wake)
 
     def run(self) -> None:
-        with self.controls.on_signals(), self._pulse, self.alarms:
+        with self.controls.on_signals(), self._pulse, self._alarms:
             while not self.controls.stopping:
                 self._lead_or_stand_by()
                 if self._until and self._clock.now() >= self._until:
@@ -93,14 +93,14 @@ class Daemon:
                 self.controls,
                 self._health,
                 self._pulse,
-                self.alarms,
+                self._alarms,
             )
             term.serve(fresh, self._begin_shift)
         finally:
             self._pulse.lease = None
             lease.release()
             self._clock.work()
-            self.alarms.set([])
+            self._alarms.set([])
 
     def _require_fit_to_lead(self) -> None:
         self._store.require_current()

@@ -9,6 +9,7 @@ import structlog
 
 from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.alerts.ledger import raise_alerts, resolve_alerts, set_conditions
+from engine.alerts.sending import send_directly
 from engine.daemon import systemd
 from engine.daemon.clock import Clock, Step, elapsed
 from engine.daemon.setup import Configuration
@@ -17,7 +18,6 @@ from engine.errors import UserError
 from engine.store.database import Store
 from engine.store.failures import Deposed, StoreUnavailable
 from engine.store.heartbeats import DaemonState, Heartbeat, write_heartbeat, write_standby
-from engine.workspace import Workspace
 
 log = structlog.get_logger()
 
@@ -134,18 +134,11 @@ class Health:
         log.info("database available again")
         systemd.notify(f"STATUS={role}")
         self._outage, self._logged_at, self._sent_at = None, _LONG_AGO, _LONG_AGO
-        message = f"{self.name} can use the database again"
-        self._send(_fault("database", message, "nothing", Severity.WARNING))
 
     def _send(self, alert: Alert) -> None:
         """Past the outbox, which is in the database."""
-        threading.Thread(
-            target=_send_directly, args=(self._configuration.in_force.workspace, alert), daemon=True
-        ).start()
-
-
-def _send_directly(workspace: Workspace, alert: Alert) -> None:
-    log.info("alert not stored", message=alert.message)
+        workspace = self._configuration.in_force.workspace
+        threading.Thread(target=send_directly, args=(workspace, alert), daemon=True).start()
 
 
 def _fault(key: str, message: str, remedy: str, severity: Severity = Severity.CRITICAL) -> Alert:
@@ -160,4 +153,5 @@ def _bad_settings(refusal: UserError) -> Alert:
 
 def _past_outage(since: datetime, cause: str) -> Alert:
     message = f"the database failed from {since:%Y-%m-%d %H:%M:%S} UTC until now: {cause}"
-    return _fault("database", message, "nothing: the daemon catches up", Severity.WARNING)
+    # As severe as the word that was sent past the outbox, so that the same people hear of its end.
+    return _fault("database", message, "nothing: the daemon catches up")

@@ -6,8 +6,12 @@ from typing import Self
 import structlog
 from pydantic import Field
 
+from engine.alerts.routes import load_alerting
+from engine.alerts.shadows import read_shadows
 from engine.delivery.outbox import Outbox, open_outbox
 from engine.errors import UserError
+from engine.intake.settings import IntakeSettings
+from engine.intake.sources.settings import ranked_sources
 from engine.workspace import Workspace
 from rules.rule import Settings
 
@@ -33,6 +37,10 @@ class Setup:
 
     @classmethod
     def of(cls, workspace: Workspace) -> Self:
+        """Checks the duties' tables too, or a standby would find a bad one at the takeover."""
+        workspace.section("intake", IntakeSettings)
+        for read_table in (ranked_sources, read_shadows, load_alerting):
+            read_table(workspace)
         return cls(workspace, workspace.section("daemon", DaemonSettings), open_outbox(workspace))
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+import structlog
+
 from engine.cycle.catalog import Catalog
 from engine.daemon.alarms import Alarms
 from engine.daemon.catalogs import catalog_to_run
@@ -14,14 +16,18 @@ from engine.daemon.health import Health
 from engine.daemon.pulse import Pulse
 from engine.daemon.setup import Configuration, Setup
 from engine.daemon.shift import Shift
+from engine.daemon.vitals import vitals
 from engine.errors import UserError
 from engine.store.database import Store
 from engine.store.heartbeats import DaemonState
+
+log = structlog.get_logger()
 
 # Other commands write to the store without waking us, so we look this often regardless.
 _LONGEST_SLEEP_SECONDS = 5.0
 _ALARMS_AHEAD = 2
 _RETRY_AFTER_FAULT = timedelta(seconds=30)
+_VITALS_EVERY = timedelta(days=10)
 
 
 @dataclass
@@ -79,6 +85,7 @@ class Term:
 
     def _work(self, shift: Shift) -> Setup | None:
         """Returns the new setup on a reload, and None on stopping or after an interruption."""
+        vitals_at = self.clock.now() + _VITALS_EVERY
         while not self.controls.stopping:
             self.clock.work()
             began = self.clock.now()
@@ -95,8 +102,14 @@ class Term:
                     return None
                 self.pulse.begin(name)
             self.pulse.begin("the heartbeat")
+            was_in_outage = self.health.is_in_outage
             has_news = self.health.report(self.store, DaemonState.RUNNING, shift)
+            if was_in_outage and not self.health.is_in_outage:
+                return None  # no duty may go on believing what it failed to store
             shift.was_blind |= self.health.is_in_outage
+            if began >= vitals_at:
+                vitals_at = began + _VITALS_EVERY
+                log.info("vitals", scheduled_jobs=self.alarms.count(), **vitals())
             if self.until and began >= self.until:
                 self.controls.stop()
             elif has_news:

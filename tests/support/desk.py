@@ -67,6 +67,9 @@ class RunningDaemon:
 
         return wait_for(seen, f"{event!r} in the log")
 
+    def signal(self, number):
+        self.process.send_signal(number)
+
     def stop(self):
         self.process.terminate()
         assert self.process.wait(90) == 0, self.log_file.read_text()
@@ -152,6 +155,9 @@ class Desk:
         with self.database() as db:
             found = read_alerts(db, alerts.c.id > 0)
         return [each for each in found if kind in (None, each.alert.kind)]
+
+    def open_alerts(self, kind=None):
+        return [each for each in self.alerts(kind) if not each.resolved_at]
 
     def published(self, name):
         """The first row of the outbox's file for a publication id."""
