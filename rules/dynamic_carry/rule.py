@@ -6,6 +6,7 @@ from math import fsum
 from typing import NamedTuple
 
 from calendars import Month
+from calendars.calendar import FIRST_DAY
 from rules.disruption import Cause, Disruption
 from rules.dynamic_carry.freezing import Freezing, last_quote
 from rules.dynamic_carry.history import CalculationDates, require_history
@@ -137,7 +138,7 @@ class DynamicCarry(Rule[CarryState]):
         planned = []
         steps = self.settings.rebalance_days
         # A long rebalance can run into the next month.
-        month = Month.of(self._dates.on_or_before(first))
+        month = max(Month.of(first).plus(-1), Month.of(FIRST_DAY))
         while month <= Month.of(last):
             day = self._dates.of(month)
             planned.append(Planned(day, EventKind.DETERMINATION, "weights and target holdings"))

@@ -76,13 +76,8 @@ def settlements_csv(contracts, last="02-29"):
     return "\n".join(["date,root,contract,settle,flag", *rows])
 
 
-def levels_from(desk, first, index_id="CARRY"):
-    return {day[5:]: level for day, level in desk.levels(index_id).items() if day[5:] >= first}
-
-
-def outcomes(desk, index_id="CARRY"):
-    with desk.database() as db:
-        return {str(each.day): each for each in outcomes_between(db, index_id)}
+def levels_from(desk, first):
+    return {day[5:]: level for day, level in desk.levels("CARRY").items() if day[5:] >= first}
 
 
 def run_carry(desk, *files, to="02-21", definition=DEFINITION):
@@ -95,7 +90,8 @@ def run_carry(desk, *files, to="02-21", definition=DEFINITION):
 
 
 def by_day(desk):
-    return {day[5:]: each for day, each in outcomes(desk).items()}
+    with desk.database() as db:
+        return {f"{each.day:%m-%d}": each for each in outcomes_between(db, "CARRY")}
 
 
 def stopped(desk, *files, to="02-29", definition=DEFINITION):

@@ -7,6 +7,7 @@ from tests.support.carry import (
     COMPONENTS,
     COMPOSITIONS,
     CONTRACTS,
+    DEFINITION,
     RISING,
     by_day,
     levels_from,
@@ -75,6 +76,30 @@ def test_a_contract_that_only_the_freeze_still_holds_prolongs_it(desk):
     # April stands at 106 on the 20th. Then 306 + 0.5 x 4 - 0.5 x -5.
     assert levels_from(desk, "02-20") == pytest.approx({"02-20": 306, "02-21": 310.5})
     assert (days["02-20"].interim, days["02-21"].interim) == (True, False)
+
+
+def test_a_contract_that_expires_while_frozen_stays_at_its_last_settlement(desk):
+    # March last trades on the 20th, and the deferred leg is at its limit until then.
+    contracts = {
+        "CL 2024-03": CONTRACTS["CL 2024-04"] | {"02-21": None},
+        "CL 2024-07": CONTRACTS["CL 2024-07"] | {"02-20": "118,limit"},
+    }
+    compositions = COMPOSITIONS.replace("2024-04", "2024-03")
+    day = run_carry(desk, series_csv(**COMPONENTS), settlements_csv(contracts), compositions)[
+        "02-21"
+    ]
+    assert (day.level, day.interim) == (310, False)  # 308 + 0.5 x 4
+    assert day.positions.units == pytest.approx({"OIL0": -1.5, "OIL3": 1.5})
+
+
+def test_a_closed_exchange_postpones_its_commodity_and_alarms_nobody(desk):
+    desk.run("amend", "closed", "LME", "2024-02-15", "--reason", "a holiday")
+    zinc = RISING | {"02-15": None, "02-16": 104}
+    levels = series_csv(GAS0={"02-15": None, "02-16": 100}, GAS3=zinc)
+    days = run_carry(desk, levels, definition=DEFINITION.replace(".NG]", ".LX]"))
+    assert [days[day].positions.units["GAS3"] for day in ("02-15", "02-16")] == [0.5, 1.5]
+    assert (days["02-15"].interim, days["02-16"].level) == (True, 302)
+    assert [each.routine for each in days["02-15"].events if each.subject == "LX"] == [True, True]
 
 
 def test_the_move_of_a_component_with_no_level_is_not_lost(desk):

@@ -102,6 +102,7 @@ def test_frozen_contracts_outlast_a_substitution(desk):
     desk.run("backfill", "--to", "2024-02-21")
     # The substitute is half its predecessor, so the levels are those without it.
     assert levels_from(desk, "02-16") == pytest.approx({"02-16": 307, "02-20": 308, "02-21": 310.1})
+    desk.run("verify")
 
 
 def test_removing_a_component_closes_both_legs_of_its_spread(desk):
