@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
 
 from calendars import Contract
+from calendars.calendar import FIRST_DAY
 from engine.cycle.calculation import Day
 from engine.cycle.index import Index
 from engine.cycle.market import Market
-from rules.rule import Need, Rule
+from rules.rule import Need
 from rules.step import Hold
 
 _SUPPLIED = "the supplier of its series"
@@ -78,24 +78,16 @@ def first_day(index: Index, market: Market) -> date:
         books = {root: market.curves[root].earliest() for root in rule.roots}
     if unknown := [name for name, earliest in books.items() if earliest is None]:
         raise Hold(f"it starts with its first data, and there is none for {', '.join(unknown)}")
-    first = rule.calendar.on_or_after(max(filter(None, books.values())))
+    first = rule.calendar.on_or_after(max(FIRST_DAY, *filter(None, books.values())))
+    if found := _first_good_day(index, market, first):
+        return found
     # A rule that reads contracts as well as series may have to wait for the later of the two.
-    return (
-        _first_good_day(index, market, first)
-        or _first_good_day(index, market, _first_with_contracts(rule, market, first))
-        or first
-    )
+    curves = (market.curves[root].earliest() for root in rule.roots)
+    later = rule.calendar.on_or_after(max([first, *filter(None, curves)]))
+    return (_first_good_day(index, market, later) if later > first else None) or later
 
 
-def _first_with_contracts(rule: Rule[Any], market: Market, searched_from: date) -> date | None:
-    firsts = [market.curves[root].earliest() for root in rule.roots]
-    latest = max(filter(None, firsts), default=searched_from)
-    return rule.calendar.on_or_after(latest) if latest > searched_from else None
-
-
-def _first_good_day(index: Index, market: Market, candidate: date | None) -> date | None:
-    if candidate is None:
-        return None
+def _first_good_day(index: Index, market: Market, candidate: date) -> date | None:
     for _ in range(_SEARCH_DAYS):
         with suppress(Hold):
             day = Day(index, candidate, None, market)

@@ -88,6 +88,8 @@ def test_risk_parity_over_nine_real_markets_for_ten_years(desk):
     for name in ("energy", "softs"):
         rows = read_rows(SHARED / "market" / f"{name}.csv.gz")
         wanted = (row for row in rows if "2011-01-01" <= row["date"] <= "2022-06-30")
+        # Leaving out the far end of each curve halves the time that this takes.
+        wanted = (r for r in wanted if r["contract"] <= f"{int(r['date'][:4]) + 1}{r['date'][4:7]}")
         lines = (f"{r['date']},{r['root']},{r['contract']},{r['settle']}\n" for r in wanted)
         desk.load("date,root,contract,settle\n" + "".join(lines))
     desk.run("backfill", "--to", "2022-06-30")

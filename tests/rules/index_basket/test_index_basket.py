@@ -250,3 +250,13 @@ def test_the_schedule_shows_a_window_that_runs_over_the_month_end(desk):
 def test_a_bad_definition_says_what_is_wrong(desk, rule, components, message):
     desk.define("B", basket(rule, components=components))
     assert message in desk.refused("backfill", "--to", "2024-02-06")
+
+
+def test_a_rebalance_missed_in_a_suspension_is_made_on_resuming(desk):
+    set_up(desk)
+    desk.run("backfill", "--to", "2024-01-29")
+    desk.run("suspend", "B", "--from", "2024-01-30", "--reason", "force majeure")
+    desk.run("resume", "B", "--from", "2024-02-01", "--reason", "it has passed")
+    desk.run("backfill", "--to", "2024-02-02")
+    # The first units make 162 of gold at 216 and copper at 54, which gives 0.375 and 1.5 again.
+    assert list(desk.levels("B").values()) == [100, 125, 162, 171]
