@@ -131,3 +131,19 @@ def test_another_releases_wording_may_differ_but_not_its_level(stored):
     edit(stored, "outcomes", "level = 131.26", LEVEL, reseal=True)
     rebuild_chain(stored)
     assert "stored as 131.26, but recalculates as 131.25" in first_problem(stored)
+
+
+@pytest.mark.postgres_only
+@pytest.mark.parametrize(
+    ("table", "change", "what"),
+    [
+        ("observations", f"value = '105' WHERE {PRICE}", "row 12 (CL 2024-03 on 2024-01-24)"),
+        ("outcomes", f"level = 132 WHERE {LEVEL}", "row 5 (OIL on 2024-01-24, revision 1)"),
+    ],
+)
+def test_an_edit_is_named_on_postgresql(stored, table, change, what):
+    stored.run("verify")
+    with stored.workspace() as workspace, workspace.store.exclusive() as db:
+        db.exec_driver_sql(f"ALTER TABLE {table} DISABLE TRIGGER USER")
+        db.exec_driver_sql(f"UPDATE {table} SET {change}")
+    assert f"{table} {what}" in first_problem(stored)

@@ -27,6 +27,11 @@ from tests.support.tampering import edit
 DAYS = list(PRICES)
 LAST = date.fromisoformat(DAYS[-1])
 VARIANTS = {f"V{n}": DEFINITION + f"start_level = {n}" for n in range(1, 7)}
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 def grown(desk, prices=None):
@@ -48,13 +53,7 @@ def serial(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def dask_cluster():
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         yield cluster
 
 
@@ -147,6 +146,14 @@ def test_a_scheduler_that_does_not_answer(crude):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         assert "no dask scheduler answers" in crude.refused("verify", "--dask", address)
         assert "not both" in crude.refused("verify", "--dask", address, "--workers", 2)
+
+
+def test_a_cluster_with_no_worker_is_not_waited_for_for_ever(crude, monkeypatch):
+    monkeypatch.setattr(workers, "_PATIENCE_SECONDS", 0.2)
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", **LOOPBACK
+    ) as empty:
+        assert "has no worker" in crude.refused("verify", "--dask", empty.scheduler_address)
 
 
 def test_each_index_is_calculated_once_and_stored_in_several_commits(desk, serial, monkeypatch):

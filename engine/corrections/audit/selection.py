@@ -13,6 +13,7 @@ from engine.cycle.catalog import Catalog
 from engine.errors import UserError
 from engine.store import tables
 from engine.store.extract import INDEX, Extract, Feed, extract_of, rows_where
+from engine.version import code_version
 
 
 class Period(NamedTuple):
@@ -41,7 +42,8 @@ def extract_for(db: Connection, index_ids: Sequence[str]) -> Extract:
         with suppress(ValueError, TypeError):  # a garbled row is named by the recalculation
             _widen(feeds, _feeds_of(db, index_id))
     extract = extract_of(db, feeds)
-    extract[tables.journal.name] = rows_where(db, tables.journal)
+    by_other_code = tables.journal.c.code_version != code_version()
+    extract[tables.journal.name] = rows_where(db, tables.journal, by_other_code)
     return extract
 
 
