@@ -17,7 +17,8 @@ def is_sound(db: Connection, alerting: Alerting, written_since: datetime) -> boo
     beat = last_heartbeat(db)
     if beat is None or beat.real_at < written_since:
         return False
-    kinds = [each.alert.kind for each in open_alerts(db)]
+    # A past event, such as a takeover, is no fault now.
+    kinds = [each.alert.kind for each in open_alerts(db) if each.lapses_at is None]
     is_mute = 0 < len(alerting.routes) <= kinds.count(AlertKind.ALERTING_FAILED)
     return not is_mute and AlertKind.DAEMON_FAULT not in kinds
 

@@ -46,7 +46,15 @@ _NEXT_TRIES = (
     .group_by(_d.destination)
 )
 _WAITING = (
-    select(_d.publication, _d.index_id, _d.attempts, _d.next_attempt_at, _d.delivered_at, _p.cutoff)
+    select(
+        _d.publication,
+        _d.index_id,
+        _d.attempts,
+        _d.next_attempt_at,
+        _d.delivered_at,
+        _d.queued_at,
+        _p.cutoff,
+    )
     .join_from(deliveries, publications)
     .where(_IS_PENDING, _THERE)
     .order_by(_d.publication)
@@ -57,8 +65,11 @@ _TRIED = (
     .where(_d.publication == bindparam("row"), _THERE)
     .values(attempts=_d.attempts + 1)
 )
+# One that was queued again while on its way stays pending: an older one may now be ahead of it.
 _ARRIVED = _TRIED.values(
-    state=DeliveryState.DELIVERED.value,
+    state=case(
+        (_d.queued_at == bindparam("queued"), DeliveryState.DELIVERED.value), else_=_d.state
+    ),
     delivered_at=func.coalesce(_d.delivered_at, bindparam("at")),
     next_attempt_at=None,
 )
@@ -77,6 +88,7 @@ class _Waiting(NamedTuple):
     attempts: int
     next_attempt_at: str | None
     delivered_at: str | None
+    queued_at: str
     cutoff: str | None
 
 
@@ -200,7 +212,8 @@ class Courier:
     def _record_arrivals(self, txn: Transaction) -> None:
         rows, late = [], []
         for waiting, publication, at in self._arrivals:
-            rows.append({"row": waiting.row, "there": self._name, "at": stamp(at)})
+            which = {"row": waiting.row, "there": self._name, "queued": waiting.queued_at}
+            rows.append({**which, "at": stamp(at)})
             if waiting.cutoff and not waiting.delivered_at:
                 cutoff = datetime.fromisoformat(waiting.cutoff)
                 # One that was issued late has its alert already.

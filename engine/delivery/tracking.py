@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, or_, select, update
+from sqlalchemy import ColumnElement, Connection, case, or_, select, update
 
 from engine.delivery.destinations import Destination
 from engine.delivery.outbox import DeliveryState, Failure, queue_deliveries
@@ -151,9 +151,12 @@ def cancel_pending(txn: Transaction, destination: str, by: str, reason: str) -> 
 
 def _queue_again(txn: Transaction, row_id: int, destination: str, index_id: str) -> None:
     this = update(deliveries).where(_d.publication == row_id, _d.destination == destination)
-    afresh = this.where(~_IS_PENDING).values(
-        state=DeliveryState.PENDING.value, queued_at=stamp(txn.at), failure=None, last_error=None
+    afresh = this.values(
+        state=DeliveryState.PENDING.value,
+        queued_at=stamp(txn.at),
+        next_attempt_at=None,
+        failure=case((_IS_PENDING, _d.failure)),
+        last_error=case((_IS_PENDING, _d.last_error)),
     )
-    txn.db.execute(afresh)
-    if not txn.db.execute(this.values(next_attempt_at=None)).rowcount:
+    if not txn.db.execute(afresh).rowcount:
         queue_deliveries(txn, [(row_id, destination, index_id)])

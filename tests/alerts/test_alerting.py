@@ -1,0 +1,203 @@
+from datetime import timedelta
+
+import pytest
+
+from engine.alerts.alert import Alert, AlertKind, Severity
+from engine.alerts.ledger import raise_alerts, set_conditions
+from engine.alerts.routes import load_alerting
+from engine.alerts.sending import send_directly
+from engine.alerts.switch import is_sound
+from tests.support.crude import DEFINITION, crude_csv
+from tests.support.servers import mail_server, web_server
+from tests.support.shift import add_route, headings, stepped_shift, told
+
+
+@pytest.fixture
+def web():
+    with web_server() as server:
+        yield server
+
+
+def trouble(*indices, severity=Severity.CRITICAL, kind=AlertKind.BAD_FILE, key="cause"):
+    return Alert(key, kind, severity, "a file is\nbad", "`closebell load FILE`", indices)
+
+
+def hold(shift, *alerts):
+    with shift.store.write(shift.clock.now(), "test") as txn:
+        set_conditions(txn, "test", alerts)
+    shift.at(shift.clock.now())
+
+
+def test_one_missing_price_is_one_message_that_says_what_staff_need(evening, web):
+    evening.define("OIL2", DEFINITION)
+    evening.run("backfill", "--to", "2024-01-22")
+    evening.load(crude_csv({("2024-01-23", "2024-04"): None}, ["2024-01-23"]))
+    add_route(evening, "desk", web)
+    with stepped_shift(evening) as shift:
+        shift.at("15:30")
+        (message,) = told(web, "desk")
+        assert message["title"].startswith("[REHEARSAL] WARNING: alert 1: CL 2024-04 has no value")
+        assert message["type"] == "warning"
+        for part in ("Affected: OIL, OIL2", "2 h 30 min to the cutoff", "`closebell load FILE`"):
+            assert part in message["message"]
+        shift.at("16:00")
+        shift.at("22:00")
+    assert headings(web, "desk")[:3] == ["WARNING", "SUPERSEDED", "CRITICAL"]
+    (summary,) = (each for each in told(web, "desk") if "Summary" in each["title"])
+    assert summary["title"] == "[REHEARSAL] Summary for 2024-01-23: 2 of 2 deliveries on time"
+    for part in ("Not posted: OIL, OIL2", "Tightest margin: 2 h 00 min", "Open alerts: 1"):
+        assert part in summary["message"]
+    with stepped_shift(evening, "2024-01-23T22:05") as shift:
+        shift.at("22:05")
+    assert sum("Summary" in each["title"] for each in told(web, "desk")) == 1
+
+
+@pytest.mark.both_databases
+def test_routes_go_by_severity_and_index_and_hear_the_end_of_what_they_heard(desk, web):
+    add_route(desk, "oil", web, 'indices = ["OIL"]')
+    add_route(desk, "gas", web, 'indices = ["GAS*"]')
+    add_route(desk, "metals", web, 'indices = ["GOLD"]')
+    add_route(desk, "pager", web, 'severity = "critical"')
+    with stepped_shift(desk) as shift:
+        hold(shift, trouble("OIL", severity=Severity.WARNING))
+        hold(shift, trouble("OIL", "GAS2", severity=Severity.WARNING))
+        assert not told(web, "pager")
+        desk.run("alerts", "ack", "1")
+        hold(shift, trouble("OIL"))
+        hold(shift)
+    assert headings(web, "oil") == ["WARNING", "CRITICAL", "RESOLVED"]
+    assert headings(web, "gas") == ["WARNING", "RESOLVED"]
+    assert headings(web, "pager") == ["CRITICAL", "RESOLVED"]
+    assert not told(web, "metals")
+    assert all("\n" not in each["title"] for each in told(web, "oil"))
+
+
+def test_an_alert_escalates_unless_it_is_acknowledged(desk, web):
+    add_route(desk, "desk", web)
+    add_route(desk, "manager", web, "after_minutes = 10")
+    with stepped_shift(desk) as shift:
+        hold(shift, trouble(key="seen"), trouble(key="unseen"))
+        assert "Alert 1: acknowledged by" in desk.run("alerts", "ack", "1")
+        moments = [
+            each.at - shift.clock.now() for each in shift.duties[-1].moments(shift.clock.now())
+        ]
+        assert timedelta(minutes=10) in moments
+        shift.at("12:09")
+        assert not told(web, "manager")
+    with stepped_shift(desk) as shift:
+        for time in ("12:10", "12:29", "12:30", "12:39"):
+            shift.at(time)
+    (escalated,) = told(web, "manager")
+    assert "CRITICAL, unacknowledged for 10 min: alert 2" in escalated["title"]
+    assert headings(web, "desk") == ["CRITICAL", "CRITICAL", "CRITICAL, unacknowledged for 30 min"]
+    assert len(desk.table("alerts")) == 2
+    assert "there is no alert 9" in desk.refused("alerts", "ack", "9")
+
+
+def test_events_close_when_acknowledged_and_lapse_in_time(desk):
+    with stepped_shift(desk) as shift:
+        with shift.store.write(shift.clock.now(), "test") as txn:
+            warning = trouble(severity=Severity.WARNING, key="mild")
+            raise_alerts(txn, [trouble(key="seen"), warning, trouble(key="grave")])
+        hold(shift, trouble())
+        assert "closed by" in desk.run("alerts", "ack", "1")
+        for time, still_open in (("01-29", "234"), ("01-31", "34"), ("02-23", "4")):
+            shift.at(f"2024-{time}T12:00")
+            assert "".join(row["id"] for row in desk.table("alerts")) == still_open
+    states = [row["state"].split()[0] for row in desk.table("alerts", "--since", "2024-01-01")]
+    assert states == ["closed", "lapsed", "lapsed", "open"]
+
+
+@pytest.mark.both_databases
+def test_a_failing_route_is_reported_by_another_and_then_gets_everything_in_order(desk, web):
+    add_route(desk, "chat", web)
+    add_route(desk, "pager", web)
+    web.answer = lambda request: 500 if "chat" in request.path else 200
+    with stepped_shift(desk) as shift:
+        hold(shift, trouble())
+        shift.at("12:01")
+        hold(shift)
+    assert "alerts are not getting through to chat" in told(web, "pager")[1]["title"]
+    assert "route-token-value" not in desk.run("status") + desk.attempt("alerts", "test").out
+    web.answer = lambda request: 200
+    with stepped_shift(desk, "2024-01-23T12:02") as shift:
+        shift.at("12:02")
+    first = [
+        each["title"].split(":")[0] for each in told(web, "chat") if "alert 1:" in each["title"]
+    ]
+    assert first == ["[REHEARSAL] CRITICAL", "[REHEARSAL] RESOLVED"]
+    assert not desk.table("alerts")
+
+
+def test_an_alert_raised_while_the_daemon_was_down_goes_out_by_mail(desk):
+    with desk.workspace() as workspace, workspace.write("test") as txn:
+        raise_alerts(txn, [trouble("OIL")])
+    with mail_server() as mail:
+        url = f"mailto://127.0.0.1:{mail.port}?from=agent@example.com&to=desk@example.com"
+        (desk.root / "mail.url").write_text(url)
+        desk.configure('[alerts.routes.mail]\nurl = { file = "mail.url" }')
+        with stepped_shift(desk) as shift:
+            shift.at("12:00")
+        with desk.workspace() as workspace:
+            send_directly(workspace, trouble())
+    assert [each["Subject"] for each in mail.messages] == [
+        "[REHEARSAL] CRITICAL: alert 1: a file is bad",
+        "[REHEARSAL] CRITICAL: a file is bad",
+    ]
+
+
+def test_a_blocked_index_is_paged_for_each_cutoff_that_it_misses(evening, web):
+    add_route(evening, "pager", web, 'severity = "critical"')
+    evening.configure("[alerts]\nremind_minutes = 0")
+    with stepped_shift(evening, "2024-01-23T17:00") as shift:
+        for day in (23, 24, 25):
+            shift.at(f"2024-01-{day}T17:30")
+            shift.at("18:00")
+    for kind in ("cutoff_at_risk", "cutoff_missed"):
+        assert [each.alert.day.day for each in evening.alerts(kind)] == [23, 24, 25]
+    (latest,) = (row for row in evening.table("alerts") if row["kind"] == "cutoff_missed")
+    assert "2024-01-25 was missed, like each since 2024-01-23" in latest["message"]
+    assert headings(web, "pager").count("CRITICAL") == 4  # and the feed's silence
+    assert "RESOLVED" not in headings(web, "pager")
+
+
+def test_the_switch_is_not_pinged_while_the_daemon_is_faulty_or_cannot_reach_staff(desk, web):
+    add_route(desk, "pager", web)
+    with stepped_shift(desk) as shift:
+        began = shift.clock.now()
+
+        def sound(since=began):
+            with shift.store.read() as db:
+                return is_sound(db, load_alerting(shift.station.workspace), since)
+
+        assert not sound()
+        with shift.store.write(began, "test") as txn:
+            raise_alerts(txn, [trouble(kind=AlertKind.DAEMON_FAULT, key="a past takeover")])
+        hold(shift, trouble())
+        assert sound()
+        assert not sound(since=began + timedelta(seconds=1))
+        web.answer = lambda request: 500
+        hold(shift)
+        shift.at("12:01")
+        assert not sound()
+        web.answer = lambda request: 200
+        shift.at("12:10")
+        assert sound()
+        hold(shift, trouble(kind=AlertKind.DAEMON_FAULT))
+        assert not sound()
+
+
+@pytest.mark.parametrize(
+    "toml",
+    [
+        '[alerts.routes.chat]\nurl = "slack://hunter2"',
+        '[alerts.routes]\nchat = "slack://hunter2"',
+        '[alerts]\nroutes = ["slack://hunter2"]',
+        '[alerts]\nheartbeat = "https://example.com/hunter2"',
+    ],
+)
+def test_a_url_in_the_settings_is_refused_and_not_repeated(desk, toml):
+    desk.configure(toml)
+    error = desk.refused("alerts", "test")
+    assert '{ env = "NAME" }' in error
+    assert "hunter2" not in error
