@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import NamedTuple
+from urllib.parse import quote
 
 import structlog
 from sqlalchemy import Connection, func, select, update
@@ -145,7 +146,8 @@ def _notify(alerting: Alerting, route: Route, message: Message) -> None:
     silence_logs("apprise", "urllib3")
     import apprise
 
-    service = apprise.Apprise.instantiate(_incident_url(route.url.reveal(alerting.root), message))
+    incident = f"{alerting.marks}{alerting.root.resolve().name} {message.topic}"
+    service = apprise.Apprise.instantiate(for_incident(route.url.reveal(alerting.root), incident))
     if service is None:
         raise Refusal("apprise does not understand the route's URL")
     kind = "success" if message.occasion is Occasion.ENDED else _APPRISE_TYPES[message.severity]
@@ -156,8 +158,8 @@ def _notify(alerting: Alerting, route: Route, message: Message) -> None:
         raise PassingFault(f"{service.service_name} could not be reached, or refused the message")
 
 
-def _incident_url(url: str, message: Message) -> str:
+def for_incident(url: str, incident: str) -> str:
     """Keeps all the messages about one alert in one PagerDuty incident, which its end resolves."""
     if not url.startswith("pagerduty://") or "dedup=" in url:
         return url
-    return f"{url}{'&' if '?' in url else '?'}action=map&dedup=closebell-{message.topic}"
+    return f"{url}{'&' if '?' in url else '?'}action=map&dedup=closebell-{quote(incident)}"

@@ -1,11 +1,12 @@
 from datetime import timedelta
 
+import apprise
 import pytest
 
 from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.alerts.ledger import raise_alerts, set_conditions
 from engine.alerts.routes import load_alerting
-from engine.alerts.sending import send_directly
+from engine.alerts.sending import for_incident, send_directly
 from engine.alerts.switch import is_sound
 from tests.support.crude import DEFINITION, crude_csv
 from tests.support.servers import mail_server, web_server
@@ -144,6 +145,12 @@ def test_an_alert_raised_while_the_daemon_was_down_goes_out_by_mail(desk):
         "[REHEARSAL] CRITICAL: alert 1: a file is bad",
         "[REHEARSAL] CRITICAL: a file is bad",
     ]
+
+
+def test_apprise_is_told_to_keep_an_alert_in_one_pagerduty_incident():
+    service = apprise.Apprise.instantiate(for_incident("pagerduty://abc@def?region=eu", "desk 7"))
+    assert (service.action, service.dedup, service.region_name) == ("map", "closebell-desk 7", "eu")
+    assert for_incident("slack://a/b/c", "desk 7") == "slack://a/b/c"
 
 
 def test_a_blocked_index_is_paged_for_each_cutoff_that_it_misses(evening, web):

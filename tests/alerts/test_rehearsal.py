@@ -20,7 +20,7 @@ def test_one_destination_refusing_one_hanging_and_one_healthy(evening):
         add_route(evening, "pager", staff, 'severity = "critical"')
         settings = evening.root / "closebell.toml"
         add_webhook(evening, "hanging", hanging, "timeout = 0.05")
-        first = evening.rehearse("2024-01-23T17:50", "2024-01-23T18:01")
+        first = evening.rehearse("2024-01-23T15:00", "2024-01-23T15:01")
         second = evening.rehearse("2024-01-24T17:25", "2024-01-24T18:02")
         refusing.answer = hanging.answer = lambda request: 200
         # So short a timeout would fail a healthy server on a busy machine.

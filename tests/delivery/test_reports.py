@@ -1,12 +1,15 @@
 """Pro-forma files, `schedule`, `sla` and `destinations`."""
 
 import csv
+import re
 
 import pytest
 
+from engine.alerts.routes import load_alerting
 from rules.expiry_roll import ExpiryRoll
 from tests.support.crude import crude_csv
 from tests.support.servers import web_server
+from tests.support.shared import REPOSITORY
 from tests.support.shift import add_webhook, stepped_shift
 
 
@@ -112,7 +115,7 @@ def test_destinations_are_tried_without_a_level_and_without_showing_a_secret(eve
     assert [line.split(maxsplit=2)[::2] for line in ran.out.splitlines()[1:]] == [
         ["outbox", "ok"],
         ["good", "ok"],
-        ["bad", "FAILED: 127.0.0.1 answered 401 Unauthorized"],
+        ["bad", "FAILED: *** answered 401 Unauthorized"],
     ]
     assert {each.json()["kind"] for each in web.seen} == {"test"}
     assert not list((evening.root / "outbox").iterdir())
@@ -137,3 +140,19 @@ def test_bad_settings_are_named(desk, table, problem):
     assert "closebell.toml: destinations.vendor" in error
     assert problem in error
     assert "hunter2" not in error
+
+
+@pytest.mark.sqlite_only
+def test_the_settings_in_the_manual_load(desk):
+    for page in ("publishing", "alerts"):
+        text = (REPOSITORY / f"docs/{page}.md").read_text()
+        desk.configure("\n".join(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)))
+    assert [row["type"] for row in desk.table("destinations")] == [
+        "folder",
+        "sftp",
+        "webhook",
+        "folder",
+    ]
+    with desk.workspace() as workspace:
+        routes = load_alerting(workspace).routes.values()
+    assert [each.takes_summary for each in routes] == [True, False, False]
