@@ -220,3 +220,11 @@ def test_a_release_and_a_substitution_by_command_can_be_explained_and_verified(d
     assert desk.levels("B")["2024-01-17"] == approx(208 * (60 + 180 * 1.25) / 240)
     assert "NG has 80%" in desk.run("explain", "B", "2024-01-08")
     desk.run("verify")
+
+
+def test_rates_from_before_the_calendars_do_not_upset_a_start_on_the_first_data(desk):
+    desk.define("B", 'extends = "NG-F0"\n[rule.collateral]')
+    desk.load(settlements({"NG 2024-02": 2}, last="2024-01-03"))
+    desk.load(series("TBILL13W", {"1998-11-02": 4.4, "2024-01-02": 5.2}))
+    desk.run("backfill", "--to", "2024-01-03")
+    assert list(desk.levels("B")) == ["2024-01-02", "2024-01-03"]
