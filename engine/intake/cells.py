@@ -17,6 +17,11 @@ def tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
 
 
+def code_key(cell: str) -> str:
+    """A code or a keyword in any letter case, and with or without a full stop."""
+    return tidy(cell).upper().removesuffix(".")
+
+
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(tidy(cell)) is not None
 

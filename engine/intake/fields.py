@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from calendars import ReferenceData
-from engine.intake.cells import is_missing, tidy
+from engine.intake.cells import code_key, is_missing, tidy
 from engine.intake.contracts import month_of_year, read_contract
 from engine.intake.findings import counted, quoted
 from engine.intake.frame import COUNT_FIELDS, Frame
@@ -48,7 +48,7 @@ class FieldReader:
         columns = frame.columns
         parsed = {"date": frame.days("date")}
         if kind is not Kind.SETTLEMENT:
-            parsed["name"] = frame.parse("name", self._name)
+            parsed["name"] = self._names()
         if has_contracts:
             parsed["root"] = self._roots()
             parsed["contract"] = self._months(parsed["date"])
@@ -78,7 +78,7 @@ class FieldReader:
             self.layout.lists_other_products or self.format.other_codes == "skip"
         ):
             if "root" in frame.columns:
-                frame.keep_where("root", lambda cell: tidy(cell).upper() in self._codes)
+                frame.keep_where("root", lambda cell: code_key(cell) in self._codes)
             else:
                 frame.keep_where("contract", self._may_be_ours)
         # Side by side, one security's history may be shorter than another's.
@@ -90,10 +90,10 @@ class FieldReader:
         try:
             return read_contract(cell).code in ("", *self._codes)
         except ValueError:
-            return tidy(cell).upper().startswith(tuple(c for c in self._codes if len(c) > 1))
+            return code_key(cell).startswith(tuple(c for c in self._codes if len(c) > 1))
 
     def _root(self, cell: str) -> str:
-        root = self._codes.get(tidy(cell).upper())
+        root = self._codes.get(code_key(cell))
         if root not in ReferenceData.roots:
             raise ValueError(
                 f"unknown root {quoted(cell)}; the roots are"
@@ -129,8 +129,14 @@ class FieldReader:
         pairs = list(zip(contracts, days, strict=True))
         return frame.parse_cells("contract", pairs, lambda pair: _delivery(*pair))
 
+    def _names(self) -> list[str]:
+        """Spellings that differ only in their case are one name, in its capitals if it has any."""
+        cells = sorted(map(tidy, set(self.frame.columns["name"])), reverse=True)
+        spellings = {code_key(cell): cell for cell in cells}
+        return self.frame.parse("name", lambda cell: self._name(spellings[code_key(cell)]))
+
     def _name(self, cell: str) -> str:
-        name = _ENDING.sub("", tidy(cell))
+        name = _ENDING.sub("", cell.removesuffix("."))
         ours = self._codes.get(name.upper())
         if ours and (ours not in ReferenceData.roots or name in self.format.codes):
             return ours
@@ -138,11 +144,11 @@ class FieldReader:
 
     def _weighted(self, cell: str) -> str:
         """One that we do not know is for the index's rule to judge."""
-        return self._codes.get(tidy(cell).upper()) or _valid(tidy(cell))
+        return self._codes.get(code_key(cell)) or _valid(tidy(cell))
 
     def _flag(self, cell: str) -> str:
         words = FLAG_WORDS | {key.lower(): flag for key, flag in self.format.flags.items()}
-        word = tidy(cell).lower()
+        word = code_key(cell).lower()
         if word not in words and not is_missing(cell):
             raise ValueError(f"{quoted(cell)} must be empty, limit, halted or preliminary")
         return words.get(word, "")

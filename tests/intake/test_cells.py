@@ -144,3 +144,10 @@ def test_a_suspect_price_is_kept_and_reported(reader, row, cause):
     batch = reader.batch(f"{HEADER}\n{row}")
     assert len(batch.observations) == 1
     assert [cause in each for each in batch.warnings] == [True]
+
+
+@pytest.mark.parametrize("name", ["qci", "QCI."])
+def test_a_slip_in_one_rows_name_does_not_split_a_set(reader, name):
+    rows = f"2024-01-18,{name},CL.,0.625\n2024-01-18,QCI,NG,0.375"
+    (fact,) = reader.batch(f"date,index,root,weight\n{rows}").observations
+    assert (fact.name, fact.value) == ("QCI", '{"CL":"0.625","NG":"0.375"}')

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from engine.intake.cells import is_missing, tidy
+from engine.intake.cells import code_key, is_missing, tidy
 from engine.intake.dates import DateOrder
 from engine.intake.frame import Frame
 from engine.intake.layouts.layout import Heading, Layout, Part
@@ -53,5 +53,5 @@ class Cme(Layout):
 
 
 def _is_borne_out(code: str, description: str) -> bool:
-    _, word = _CHICAGO_CODES.get(tidy(code).upper(), ("", ""))
+    _, word = _CHICAGO_CODES.get(code_key(code), ("", ""))
     return word in description.lower() or not description.strip()

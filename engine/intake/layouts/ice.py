@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from engine.intake.cells import tidy
+from engine.intake.cells import code_key, tidy
 from engine.intake.dates import DateOrder
 from engine.intake.frame import Frame
 from engine.intake.layouts.layout import Heading, Layout, Part
@@ -38,11 +38,11 @@ class Ice(Layout):
         return [Part(Kind.SETTLEMENT, columns)]
 
     def select(self, frame: Frame) -> None:
-        frame.keep_where("type", lambda cell: tidy(cell).upper() == "F")
+        frame.keep_where("type", lambda cell: code_key(cell) == "F")
         frame.keep_where("contract", lambda cell: not _SEVERAL_MONTHS.match(tidy(cell)))
         # C is emission allowances in one report and London cocoa in another.
         products = frame.columns.get("product", [""] * len(frame))
         frame.keep(
-            tidy(code).upper() != "C" or "EUA" in product.upper()
+            code_key(code) != "C" or "EUA" in product.upper()
             for code, product in zip(frame.columns["root"], products, strict=True)
         )
