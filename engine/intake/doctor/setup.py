@@ -1,0 +1,77 @@
+"""What is wrong in the settings, or waits for an operator."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from publishers.settings import secrets_in
+from sqlalchemy import Connection
+
+from engine.cycle.catalog import Catalog
+from engine.cycle.index import Index
+from engine.delivery.destinations import load_destinations
+from engine.errors import UserError
+from engine.intake.doctor.symptom import Gravity, Symptom
+from engine.intake.findings import counted
+from engine.intake.pending import read_corrections
+from engine.intake.sources.schedule import served_by
+from engine.intake.sources.source import load_sources
+from engine.store.heartbeats import last_heartbeat
+from engine.workspace import Workspace
+from publishers.protocol import Refusal
+
+
+def check_setup(
+    workspace: Workspace,
+    db: Connection,
+    catalog: Catalog,
+    indices: Sequence[Index],
+    named: Sequence[str],
+) -> Iterator[Symptom]:
+    for checks in (_sources(workspace, catalog), _destinations(workspace, indices)):
+        try:
+            yield from checks
+        except UserError as error:
+            yield from (Symptom(None, Gravity.PROBLEM, each) for each in error.problems)
+    yield from _secrets(workspace)
+    if not (catalog.indices or catalog.problems):
+        yield Symptom(None, Gravity.PROBLEM, "there is no index yet: run `closebell add ID`")
+    if not ((beat := last_heartbeat(db)) and beat.is_alive):
+        yield Symptom(None, Gravity.NOTE, "no daemon is running, so nothing would be published")
+
+    wanted = {*named, *(index.id for index in indices)}
+    for name, cause in catalog.problems.items():
+        if not named or name in wanted:
+            yield Symptom(name, Gravity.PROBLEM, cause)
+    pending = Counter(name for each in read_corrections(db, None) for name in each.touches)
+    for index in indices:
+        if count := pending[index.id]:
+            told = f"{counted(count, 'pending correction')}: see `closebell restate --reason TEXT`"
+            yield Symptom(index.id, Gravity.WARNING, told)
+        if count := len(index.latest.rule.assumptions):
+            told = f"{counted(count, 'setting')} assumed: see `closebell show {index.id}`"
+            yield Symptom(index.id, Gravity.NOTE, told)
+
+
+def _sources(workspace: Workspace, catalog: Catalog) -> Iterator[Symptom]:
+    for source in load_sources(workspace):
+        if not served_by(source, catalog):
+            told = f"the source {source.name} is never polled: no index uses its exchanges"
+            yield Symptom(None, Gravity.WARNING, told)
+
+
+def _destinations(workspace: Workspace, indices: Sequence[Index]) -> Iterator[Symptom]:
+    destinations = load_destinations(workspace)
+    for index in indices:
+        if index.latest.definition.publish and not any(x.takes(index.id) for x in destinations):
+            yield Symptom(index.id, Gravity.WARNING, "no destination takes its levels")
+
+
+def _secrets(workspace: Workspace) -> Iterator[Symptom]:
+    for table in ("sources", "destinations", "alerts"):
+        for name, values in getattr(workspace.settings, table).items():
+            for secret in secrets_in(values):
+                try:
+                    secret.reveal(workspace.root)
+                except Refusal as error:
+                    # The daemon's environment may not be ours.
+                    yield Symptom(None, Gravity.WARNING, f"{table}.{name}: {error}")
