@@ -45,7 +45,7 @@ def rows_of(frame: Frame, kind: Kind) -> list[Observation]:
         strict=False,
     )
     # Not the class's own constructor, which runs in Python for each row.
-    return list(map(tuple.__new__, repeat(Observation), cells))  # type: ignore[arg-type]
+    return list(map(tuple.__new__, repeat(Observation), cells))
 
 
 def merged(runs: Sequence[Run]) -> list[Observation]:

@@ -50,7 +50,8 @@ def flag_limit_prices(
     db: Connection, batch: Batch, table: Sequence[PriceLimit], reference: ReferenceData, place: str
 ) -> None:
     """Flags the batch's own, and adds any stored price of the next day that it shows to be one."""
-    findings, flagged = Findings(place), {}
+    findings = Findings(place)
+    flagged: dict[tuple[str, str, str, str], Observation] = {}
     for root in sorted({each.root for each in table}):
         own = final_prices(
             each for each in batch.observations if each[:2] == (Kind.SETTLEMENT, root)

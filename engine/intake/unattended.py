@@ -39,8 +39,8 @@ def suspect_alerts(batch: Batch) -> list[Alert]:
     shown, rest = batch.warnings[:_WARNINGS_IN_AN_ALERT], batch.warnings[_WARNINGS_IN_AN_ALERT:]
     message = "; ".join([*shown, f"and {len(rest)} more"] if rest else shown)
     remedy = (
-        f"check them with the sender (all are listed in {batch.name}.why.txt, kept with it under inbox/),"
-        " and load a corrected file for any that is wrong"
+        f"check them with the sender (all are listed in {batch.name}.why.txt, kept with it"
+        " under inbox/), and load a corrected file for any that is wrong"
     )
     key = f"suspect:{batch.name}:{batch.sha256[:12]}"
     return [Alert(key, AlertKind.SUSPECT_DATA, Severity.WARNING, message, remedy)]

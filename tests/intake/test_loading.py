@@ -174,7 +174,7 @@ def test_a_terminal_sees_progress_and_a_small_load_does_without_pandas(desk):
                 shown += chunk
     os.close(ours)
     assert process.returncode == 0
-    assert f"storing {path.name}".encode() in shown
+    assert "━".encode() in shown
     assert b"sqlalchemy" in shown
     assert b"pandas" not in shown
 

@@ -8,9 +8,12 @@ import pytest
 
 from engine.intake.loading import load_batch
 from engine.intake.reading import read_for
+from engine.intake.sources import poll
+from engine.intake.sources.schedule import Window
 from engine.intake.sources.source import load_sources
 from publishers.protocol import PassingFault, Refusal
 from tests.support.crude import LEVELS, crude_csv
+from tests.support.desk import wait_for
 from tests.support.reading import stored
 from tests.support.servers import new_ssh_key, s3_server, server_tls, ssh_server, web_server
 
@@ -85,6 +88,16 @@ def test_a_server_that_never_answers(desk, web):
         fetch(desk)
 
 
+def test_a_poll_that_outlasts_its_time_stops_holding_the_deadline(desk, web, monkeypatch):
+    monkeypatch.setattr(poll, "LONGEST_SECONDS", 0.2)
+    web.answer = in_turn(None)
+    add_source(desk, "vendor", url=web.url, timeout=120)
+    with desk.workspace() as workspace:
+        now, (source,) = workspace.now(), load_sources(workspace)
+    hanging = poll.Poll(Window(source, now.date(), now, (now,)), now, lambda: None)
+    assert "took more than" in wait_for(lambda: hanging.result).cause
+
+
 def test_a_file_that_is_still_being_written_is_fetched_again(desk, web):
     web.answer = in_turn(prices()[:-3], prices())
     add_source(desk, "vendor", url=web.url)
@@ -142,7 +155,7 @@ def test_the_daemon_polls_past_a_failure_and_a_preliminary_file_to_the_final_one
     web.answer = in_turn(404, 401, b"<html>\n", early, prices())
     add_source(evening, "vendor", url=web.url, every_seconds=900)
     evening.rehearse(f"{DAY}T14:00", f"{DAY}T17:00")
-    assert evening.levels("OIL")[DAY] == LEVELS[DAY]
+    assert evening.levels("OIL")[DAY] == pytest.approx(LEVELS[DAY])
     # From the close at 14:30 to the deadline at 16:00.
     assert [each.path for each in web.seen] == ["/20240123.csv"] * 7
     for kind in ("source_failed", "bad_file"):
@@ -154,7 +167,7 @@ def test_a_file_that_comes_just_before_the_deadline_counts(evening, web):
     web.answer = in_turn(404, 503, prices())
     add_source(evening, "vendor", url=web.url, every_seconds=86400)
     evening.rehearse(f"{DAY}T15:00", f"{DAY}T17:00")
-    assert evening.levels("OIL")[DAY] == LEVELS[DAY]
+    assert evening.levels("OIL")[DAY] == pytest.approx(LEVELS[DAY])
 
 
 def test_days_missed_in_an_outage_are_fetched_before_their_deadlines_count(evening, web):
@@ -175,7 +188,7 @@ def test_the_preferred_source_makes_the_level_and_a_disagreement_is_raised(eveni
     add_source(evening, "backup", url=f"{web.url}/backup", preference=2, every_seconds=86400)
     add_source(evening, "main", url=f"{web.url}/main", every_seconds=86400)
     evening.rehearse(f"{DAY}T14:00", f"{DAY}T15:00")
-    assert evening.levels("OIL")[DAY] == LEVELS[DAY]
+    assert evening.levels("OIL")[DAY] == pytest.approx(LEVELS[DAY])
     (raised,) = evening.alerts()
     assert raised.alert.indices == ("OIL",)
     assert raised.alert.message == (

@@ -1,14 +1,12 @@
 """Loading market data."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from engine.cli.common import open_workspace, warn
+from engine.cli.long_runs import progress_bar
 from engine.errors import UserError
 from engine.intake.dates import DateOrder
 from engine.intake.numbers import Mark
@@ -43,7 +41,7 @@ def load(
     stated = Format(date_order=date_order, decimal=decimal)
 
     def take(path: Path) -> None:
-        with _progress(path.name) as on_progress:
+        with progress_bar("load") as on_progress:
             batch = read_for(workspace, path, format_name=format_name, stated=stated)
             if dry_run:
                 with workspace.store.read() as db:
@@ -80,19 +78,3 @@ def _report(path: Path, batch: "Batch", loaded: "Loaded", dry_run: bool) -> None
         warn(f"{path}, {line}")
     outcome = "nothing was stored; it would be " if dry_run else ""
     typer.echo(f"{path}: {outcome}{summary.totals(loaded)}")
-
-
-@contextmanager
-def _progress(name: str) -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(f"reading {escape(name)}", total=None)
-        yield lambda done, total: bar.update(
-            task, description=f"storing {escape(name)}", completed=done, total=total, refresh=True
-        )

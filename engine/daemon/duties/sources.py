@@ -1,7 +1,7 @@
 """Polls the sources after each close, and loads what they have in order of preference."""
 
-import time
 from collections.abc import Iterable
+from concurrent.futures import wait
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -90,9 +90,7 @@ class Sources(Duty):
         polls = [each.poll for each in self._watches.values() if each.poll]
         for poll in polls:
             poll.cancel()
-        give_up_at = time.monotonic() + _SECONDS_TO_STOP
-        for poll in polls:
-            poll.join(max(0, give_up_at - time.monotonic()))
+        wait([poll.call for poll in polls], _SECONDS_TO_STOP)
 
     def _plan(self, now: datetime) -> None:
         catalog, planned = self.station.catalog, self._planned_for

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from publishers.settings import secrets_in
 from sqlalchemy import Connection
 
 from engine.cycle.catalog import Catalog
@@ -18,6 +17,7 @@ from engine.intake.sources.source import load_sources
 from engine.store.heartbeats import last_heartbeat
 from engine.workspace import Workspace
 from publishers.protocol import Refusal
+from publishers.settings import secrets_in
 
 
 def check_setup(
@@ -48,7 +48,7 @@ def check_setup(
             told = f"{counted(count, 'pending correction')}: see `closebell restate --reason TEXT`"
             yield Symptom(index.id, Gravity.WARNING, told)
         if count := len(index.latest.rule.assumptions):
-            told = f"{counted(count, 'setting')} assumed: see `closebell show {index.id}`"
+            told = f"{counted(count, 'setting')} assumed: see `closebell definition {index.id}`"
             yield Symptom(index.id, Gravity.NOTE, told)
 
 

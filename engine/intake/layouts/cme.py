@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from engine.intake.cells import code_key, is_missing, tidy
+from engine.intake.cells import code_key, is_missing
 from engine.intake.dates import DateOrder
 from engine.intake.frame import Frame
 from engine.intake.layouts.layout import Heading, Layout, Part

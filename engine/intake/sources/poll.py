@@ -4,9 +4,11 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from datetime import datetime
 from typing import NamedTuple
 
+from engine.delivery.threads import Caller
 from engine.intake.sources.schedule import Window
 
 # A poll holds the deadlines open, so a server that trickles must not be waited on for ever.
@@ -26,26 +28,23 @@ class Poll:
     def __init__(self, window: Window, now: datetime, on_end: Callable[[], None]) -> None:
         self.began_at = now
         self._window = window
-        self._on_end = on_end
         self._result: Found | Failed | None = None
         self._give_up_at = time.monotonic() + LONGEST_SECONDS
         self._cancelled = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="poll", daemon=True)
-        self._thread.start()
+        with closing(Caller("poll")) as caller:
+            self.call = caller.submit(self._run)
+        self.call.add_done_callback(lambda _: on_end())
 
     @property
     def result(self) -> Found | Failed | None:
         """None while it is under way. What it found is empty if the file is not there yet."""
         if self._result is None and time.monotonic() > self._give_up_at:
-            self._result = Failed(f"the download took more than {LONGEST_SECONDS} s")
             self.cancel()
+            self._result = Failed(f"the download took more than {LONGEST_SECONDS} s")
         return self._result
 
     def cancel(self) -> None:
         self._cancelled.set()
-
-    def join(self, seconds: float) -> None:
-        self._thread.join(seconds)
 
     def _run(self) -> None:
         source = self._window.source
@@ -56,4 +55,3 @@ class Poll:
             result = Failed(source.describe(error))
         if not self._cancelled.is_set():
             self._result = result
-            self._on_end()

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from publishers.settings import redact
 from tenacity import (
     Retrying,
     retry_if_exception_type,
@@ -24,6 +23,7 @@ from engine.intake.sources.transports import TRANSPORTS, Download
 from engine.intake.unpacking import MEGABYTE, too_large
 from engine.workspace import Workspace
 from publishers.protocol import PassingFault, Refusal, Site
+from publishers.settings import redact
 
 _SECONDS_FOR_A_WRITER_TO_GO_ON = 2
 _BACKOFF = wait_exponential(multiplier=0.5, max=8)
