@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from engine.alerts.ledger import resolve_alerts
 from engine.corrections.effect import DayEffect, are_close, is_close, notes_on
@@ -39,6 +39,7 @@ def reissue(
     first, last = revised.revisions[0].new.day, revised.revisions[-1].new.day
     phases = phases_between(txn.db, index.id, first, last)
     first_published = _first_publications(txn.db, index.id, first)
+    head = outcome_before(txn.db, index.id)
     reissued = Reissued([], {})
     paths, announcements, changes = [], [], []
     for old, new, previous in revised.revisions:
@@ -54,7 +55,9 @@ def reissue(
             # To take a level away is never a routine update.
             status = Status.INDICATIVE if is_open and new.level is not None else Status.RESTATED
             sent = outbox.announcer.day(index, new, previous, status, txn.at)
-            announcements.append(Announcement(sent.publication))
+            # Hedgers trade on the latest day's projection, so that one is made again.
+            basis = (index, new) if head and day == head.day else None
+            announcements.append(Announcement(sent.publication, basis=basis))
         if status is Status.RESTATED:
             old_level = published_level(before, old) if old else None
             changes.append(Change(day, old_level, published_level(index, new)))
@@ -66,10 +69,9 @@ def reissue(
         reissued.days.append(DayEffect(day, old.level if old else None, new.level, notes, status))
     record_paths(txn, paths)
     _resolve_disruptions(txn, revised.revisions)
-    if changes:
-        notice = Notice(index.id, changes[0].day, grounds)
-        announcements.append(_announcement(txn, outbox, index, notice, changes))
     outbox.enqueue(txn, announcements)
+    if changes:
+        _send_notice(txn, outbox, index, Notice(index.id, changes[0].day, grounds), changes)
     return reissued
 
 
@@ -85,23 +87,24 @@ def give_notice(
     head = outcome_before(txn.db, index.id)
     is_ahead = index.latest.definition.publish and (head is None or head.day < notice.day)
     if is_ahead or _has_published(txn.db, index.id, date.max):
-        notice = notice._replace(text=f"{notice.text}: {grounds}")
-        outbox.enqueue(txn, [_announcement(txn, outbox, index, notice)])
+        _send_notice(txn, outbox, index, notice._replace(text=f"{notice.text}: {grounds}"))
 
 
-def _announcement(
+def _send_notice(
     txn: Transaction, outbox: Outbox, index: Index, notice: Notice, changes: Sequence[Change] = ()
-) -> Announcement:
+) -> None:
     kind = Kind.CORRECTION if changes else Kind.NOTICE
     definition = index.version_on(notice.day).definition
-    # The journal entry tells it from every other notice about the same day.
+    c = publications.c
+    about_the_day = (c.index_id == index.id, c.day == str(notice.day), ~_OF_A_DAY)
+    number = (txn.db.scalar(select(func.count()).where(*about_the_day)) or 0) + 1
     publication = Publication(
-        id=f"{index.id}_{notice.day}_n{txn.entry}_{kind.value}",
+        id=f"{index.id}_{notice.day}_n{number}_{kind.value}",
         kind=kind,
         index=index.id,
         name=definition.name or index.id,
         day=notice.day,
-        revision=txn.entry,
+        revision=number,
         status=Status.RESTATED if changes else Status.FINAL,
         issued_at=txn.at,
         proxy=definition.proxy,
@@ -110,7 +113,7 @@ def _announcement(
         reason=notice.text,
         changes=tuple(changes),
     )
-    return Announcement(publication)
+    outbox.enqueue(txn, [Announcement(publication)])
 
 
 def _reads_the_same(before: Index, old: Outcome, index: Index, new: Outcome) -> bool:

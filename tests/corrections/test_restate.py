@@ -248,3 +248,15 @@ def test_a_restatement_that_is_killed_leaves_all_of_it_or_none(crude):
     kill_after("approvals", "submit")
     assert crude.levels("OIL") == pytest.approx(RESTATED)
     crude.run("verify")
+
+
+def test_a_day_that_only_wants_review_is_released_and_then_restated(crude):
+    gold = 'family = "index_basket"\nstart_date = 2024-01-19\nrule.components.GOLD.weight = 1'
+    crude.define("BASKET", gold)
+    crude.load(series_csv())
+    backfilled(crude)
+    wrong = ("mark-wrong", "GOLD", "2024-01-19", *APPLY)
+    assert "closebell release BASKET 2024-01-19" in crude.refused(*wrong)
+    crude.run("release", "BASKET", "2024-01-19", *WHY)
+    assert "now interim" in crude.run(*wrong)
+    crude.run("verify")

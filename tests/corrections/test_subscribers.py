@@ -52,6 +52,7 @@ def test_subscribers_get_the_corrected_levels_and_then_a_notice(published):
 
     published.rehearse("2024-01-29T19:05", "2024-01-29T19:10")
     assert published.published("OIL_2024-01-25_r2_restated")["level"] == "131.25000000"
+    assert again[-1].id == "OIL_2024-01-25_n2_correction"
     for each in (notice, again[-1]):
         assert list((published.root / "outbox").rglob(f"{each.id}*"))
     published.run("verify")
@@ -142,6 +143,13 @@ def test_while_its_days_are_indicative_restate_makes_a_routine_update(indicative
     updates = sent_by(indicative, "restate", prices(indicative, APRIL), *APPLY)
     assert told(updates) == [(24, "level", "indicative"), (25, "level", "indicative")]
     assert indicative.table("requests") == []
+    # The roll ends tomorrow, all in April at today's 108.
+    assert [bool(each.pro_forma) for each in updates] == [False, True]
+    assert updates[1].pro_forma[0].holdings[-1].units == pytest.approx(145.125 / 108)
+
+    ran = indicative.attempt("restate", prices(indicative, "2024-01-25,CL,2024-04,10800"), *APPLY)
+    assert "factor of 100" in ran.err
+    assert "needs a second person" in ran.out
 
 
 def test_a_restatement_leaves_indicative_days_to_become_final(indicative):
