@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests start hundreds of processes, which would each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint constraints
+.PHONY: demo test crash-test soak-test lint constraints
 
 demo: $(VENV)/.product
 	rm -rf closebell-demo
@@ -14,6 +14,14 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+
+# 200 kills over a month of evenings, on each database. ARGS='--seed 7' gives other moments.
+crash-test: $(VENV)/.dev
+	$(BIN)/python -m pytest --long --capture no tests/endurance/test_crashes.py $(ARGS)
+
+# A year of evenings with all five rulebooks, on each database.
+soak-test: $(VENV)/.dev
+	$(BIN)/python -m pytest --long --capture no tests/endurance/test_soak.py $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -20,6 +20,11 @@ _MARKERS = {
 }
 
 
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="run tests/endurance at full length")
+    parser.addoption("--seed", type=int, default=1, help="for the crash test's moments")
+
+
 def pytest_configure(config):
     for name, kinds in _MARKERS.items():
         config.addinivalue_line("markers", f"{name}: `desk` is on {' and on '.join(kinds)}")

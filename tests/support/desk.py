@@ -48,15 +48,19 @@ def wait_for(condition, what="the condition", seconds=90):
     return result
 
 
+def read_log(log_file, event=None):
+    lines = log_file.read_text().split("\n")[:-1]
+    entries = [json.loads(line) for line in lines if line.startswith("{")]
+    return [each for each in entries if event in (None, each["event"])]
+
+
 class RunningDaemon:
     def __init__(self, process, log_file):
         self.process = process
         self.log_file = log_file
 
     def log(self, event=None):
-        lines = self.log_file.read_text().split("\n")[:-1]
-        entries = [json.loads(line) for line in lines if line.startswith("{")]
-        return [each for each in entries if event in (None, each["event"])]
+        return read_log(self.log_file, event)
 
     def wait_for(self, event, times=1):
         def seen():
