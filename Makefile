@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The tests start hundreds of processes, which would each compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test crash-test soak-test lint constraints
+.PHONY: demo test crash-test soak-test keep-schema lint constraints
 
 demo: $(VENV)/.product
 	rm -rf closebell-demo
@@ -22,6 +22,10 @@ crash-test: $(VENV)/.dev
 # A year of evenings with all five rulebooks, on each database.
 soak-test: $(VENV)/.dev
 	$(BIN)/python -m pytest --long --capture no tests/endurance/test_soak.py $(ARGS)
+
+# For a release with a new schema: saves a workspace that every later release must open.
+keep-schema: $(VENV)/.dev
+	$(BIN)/python -m tests.upkeep.keep_schema
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
