@@ -48,7 +48,7 @@ def take_definition(
     version = version_from_file(change.written, catalog.reference, path)
     upshot = Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, day)])
     if isinstance(change, NewMethodology):
-        if version.resolved == index.latest.resolved == index.version_on(day).resolved:
+        if version.own_settings == index.latest.own_settings == index.version_on(day).own_settings:
             raise UserError(f"{path} says what is already in force on {day}: edit it first")
         upshot.described.append(f"{index.id} has a new methodology from {day}")
         upshot.notices.append(Notice(index.id, day, upshot.described[0]))
@@ -59,13 +59,13 @@ def take_definition(
                 f" `closebell revise {index.id} --effective {day} --reason TEXT`"
             )
         upshot.described.append(f"{index.id} is calculated again from {day}")
-        if version.resolved == index.latest.resolved:
+        if version.own_settings == index.latest.own_settings:
             return upshot
 
     is_from_the_start = day <= (first_day_of(txn.db, index.id) or day)
     version = replace(version, effective=None if is_from_the_start else day)
     _require_continuity(index, version, path)
-    upshot.described += _differences(index.version_on(day).resolved, version.resolved)
+    upshot.described += _differences(index.version_on(day).own_settings, version.own_settings)
     upshot.warnings += [
         f"this replaces the version of {index.id} that is effective from {each.effective}"
         for each in index.versions

@@ -124,7 +124,7 @@ def definition_row(
     index_id: str, version: Version, written: Mapping[str, Any]
 ) -> tuple[str, str | None, str, str]:
     effective = str(version.effective) if version.effective else None
-    return index_id, effective, to_json(written), to_json(version.resolved)
+    return index_id, effective, to_json(written), to_json(version.own_settings)
 
 
 def version_from_file(
@@ -164,7 +164,7 @@ def _take_file(
         return
     version = version_from_file(written, catalog.reference, source)
     stored = catalog.indices.get(index_id)
-    if stored and version.resolved == stored.latest.resolved:
+    if stored and version.own_settings == stored.latest.own_settings:
         return
     if first_day_of(db, index_id):
         raise UserError(
@@ -193,7 +193,7 @@ def _order(catalog: Catalog) -> None:
     for name in (each for each in order if each in graph):
         lacking = [each for each in graph[name] if each not in runnable]
         if not lacking:
-            runnable[name] = catalog.indices[name]
+            runnable[name] = _marked_as_its_components(catalog.indices[name], runnable)
         elif lacking[0] in catalog.problems:
             cause = catalog.problems[lacking[0]]
             catalog.problems[name] = f"{name} holds {lacking[0]}, which cannot run: {cause}"
@@ -202,3 +202,15 @@ def _order(catalog: Catalog) -> None:
                 f"{name} holds {lacking[0]}, but indices/{lacking[0]}.toml is missing"
             )
     catalog.indices = runnable
+
+
+def _marked_as_its_components(index: Index, others: Mapping[str, Index]) -> Index:
+    """An index that holds a proxy is one too, whatever its own file says."""
+    proxies = {
+        name for name in index.components if any(v.definition.proxy for v in others[name].versions)
+    }
+    versions = [
+        each if proxies.isdisjoint(each.rule.components) else each.holding_a_proxy()
+        for each in index.versions
+    ]
+    return Index(index.id, versions)

@@ -1,7 +1,7 @@
 """An index: its definition's versions, each with its rule, and its timetable."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -22,6 +22,8 @@ class Version:
     """None for a version that holds from the start."""
     id: int = 0
     """Its row in `definitions`; 0 until it is stored."""
+    inherits_proxy: bool = False
+    """It is a proxy only because it holds one."""
 
     @property
     def resolved(self) -> dict[str, Any]:
@@ -29,6 +31,17 @@ class Version:
         return self.definition.model_dump(mode="json") | {
             "rule": self.settings.model_dump(mode="json")
         }
+
+    @property
+    def own_settings(self) -> dict[str, Any]:
+        """What is stored and compared: `resolved`, less what follows from its components."""
+        return self.resolved | {"proxy": False} if self.inherits_proxy else self.resolved
+
+    def holding_a_proxy(self) -> "Version":
+        if self.definition.proxy:
+            return self
+        definition = self.definition.model_copy(update={"proxy": True})
+        return replace(self, definition=definition, inherits_proxy=True)
 
     @property
     def exchanges(self) -> list[Calendar]:
