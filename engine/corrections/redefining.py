@@ -60,6 +60,11 @@ def take_definition(
             )
         upshot.described.append(f"{index.id} is calculated again from {day}")
         if version.own_settings == index.latest.own_settings:
+            if (since := index.latest.effective) and since > day:
+                upshot.warnings.append(
+                    f"{path} is in force only from {since}, and earlier days keep their version."
+                    f" To apply it sooner, run `closebell revise {index.id} --effective {day}`"
+                )
             return upshot
 
     is_from_the_start = day <= (first_day_of(txn.db, index.id) or day)

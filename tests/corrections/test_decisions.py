@@ -139,6 +139,8 @@ def test_a_new_methodology_holds_from_its_effective_date(crude, calculated_to):
     levels = go_on(crude)
     assert (levels["2024-01-24"], levels["2024-01-29"]) == pytest.approx((131.25, 131.25 * 1.5))
     assert "already in force" in crude.refused("revise", "OIL", "--effective=2024-01-25", *APPLY)
+    sooner = crude.attempt("restate", "--index=OIL", "--from=2024-01-22", *WHY)
+    assert "in force only from 2024-01-24" in sooner.err
 
 
 @pytest.mark.parametrize(
