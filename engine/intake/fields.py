@@ -82,7 +82,7 @@ class FieldReader:
             else:
                 frame.keep_where("contract", self._may_be_ours)
         # Side by side, one security's history may be shorter than another's.
-        if self.part.constants and any(map(is_missing, set(frame.columns["date"]))):
+        if self.part.constants and any(map(is_missing, frame.distinct("date"))):
             pairs = zip(frame.columns["date"], frame.columns["value"], strict=True)
             frame.keep(not (is_missing(day) and is_missing(value)) for day, value in pairs)
 
@@ -105,7 +105,7 @@ class FieldReader:
     def _roots(self) -> list[str]:
         frame = self.frame
         contracts = frame.columns["contract"]
-        if "root" in frame.columns and not any(map(_code_in, set(contracts))):
+        if "root" in frame.columns and not any(map(_code_in, frame.distinct("contract"))):
             return frame.parse("root", self._root)
         given = frame.columns.get("root", [""] * len(frame))
         pairs = list(zip(given, contracts, strict=True))
@@ -122,7 +122,9 @@ class FieldReader:
     def _months(self, days: list[str]) -> list[str]:
         frame = self.frame
         contracts = frame.columns["contract"]
-        if "contract" in self.part.constants or not any(map(_has_short_year, set(contracts))):
+        if "contract" in self.part.constants or not any(
+            map(_has_short_year, frame.distinct("contract"))
+        ):
             # One contract's history may be longer than the ten years that a digit tells apart.
             last = max(days, default="")
             return frame.parse("contract", lambda cell: _delivery(cell, last))
@@ -131,7 +133,7 @@ class FieldReader:
 
     def _names(self) -> list[str]:
         """Spellings that differ only in their case are one name, in its capitals if it has any."""
-        cells = sorted(map(tidy, set(self.frame.columns["name"])), reverse=True)
+        cells = sorted(map(tidy, self.frame.distinct("name")), reverse=True)
         spellings = {code_key(cell): cell for cell in cells}
         return self.frame.parse("name", lambda cell: self._name(spellings[code_key(cell)]))
 
@@ -156,7 +158,7 @@ class FieldReader:
     def _values(self, subjects: list[str]) -> list[str]:
         frame, kind = self.frame, self.part.kind
         cells = frame.columns["value"]
-        unusual = {cell for cell in set(cells) if "%" in cell or is_in_eighths(cell)}
+        unusual = {cell for cell in frame.distinct("value") if "%" in cell or is_in_eighths(cell)}
         if unusual:
             pairs = zip(cells, subjects, strict=True)
             rows = [pair if pair[0] in unusual else ("", "") for pair in pairs]

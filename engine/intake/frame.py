@@ -1,6 +1,6 @@
 """A table's columns under our field names. Each distinct cell is parsed once."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple, TypeVar
@@ -46,9 +46,14 @@ class Frame:
         self._dialect = dialect
         # Rows that are not ours still show how the file is written.
         self._whole, self._all_lines = dict(columns), lines
+        self._distinct: dict[str, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def distinct(self, field: str) -> Collection[str]:
+        cells = self.columns[field]
+        return self._distinct_in_whole(field) if cells is self._whole.get(field) else set(cells)
 
     def keep(self, wanted: Iterable[object]) -> None:
         if not all(mask := list(wanted)):
@@ -58,16 +63,22 @@ class Frame:
     def keep_where(self, field: str, test: Callable[[str], object]) -> None:
         """Does nothing if the table lacks that column."""
         if cells := self.columns.get(field):
-            verdicts = {cell: test(cell) for cell in set(cells)}
+            verdicts = {cell: test(cell) for cell in self.distinct(field)}
             self.keep(map(verdicts.__getitem__, cells))
 
     def parse(self, field: str, parser: Callable[[str], str]) -> list[str]:
-        return self.parse_cells(field, self.columns[field], parser)
+        return self.parse_cells(field, self.columns[field], parser, self.distinct(field))
 
-    def parse_cells(self, field: str, cells: Sequence[K], parser: Callable[[K], str]) -> list[str]:
+    def parse_cells(
+        self,
+        field: str,
+        cells: Sequence[K],
+        parser: Callable[[K], str],
+        distinct: Collection[K] = (),
+    ) -> list[str]:
         parsed: dict[K, str] = {}
         causes: dict[K, str] = {}
-        for cell in set(cells):
+        for cell in distinct or set(cells):
             try:
                 parsed[cell] = parser(cell)
             except ValueError as error:
@@ -110,10 +121,15 @@ class Frame:
         """For each convention that some cell proves, the first such cell."""
         found: dict[T, str] = {}
         for field in fields:
-            for cell in dict.fromkeys(self._whole.get(field, ())):
+            for cell in self._distinct_in_whole(field):
                 if not cell.isdigit() and (convention := shows(cell)):
                     found.setdefault(convention, cell)
         return found
+
+    def _distinct_in_whole(self, field: str) -> list[str]:
+        if field not in self._distinct:
+            self._distinct[field] = list(dict.fromkeys(self._whole.get(field, ())))
+        return self._distinct[field]
 
     def _agreed(self, shown: dict[T, str], discord: str) -> T | None:
         if len(shown) > 1:

@@ -54,7 +54,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_in_eighths(cell: str) -> bool:
-    return _EIGHTHS.fullmatch(tidy(cell)) is not None
+    return "." not in cell and _EIGHTHS.fullmatch(tidy(cell)) is not None
 
 
 def read_number(cell: str, mark: Mark | None) -> str:
