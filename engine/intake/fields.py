@@ -17,6 +17,7 @@ from engine.intake.numbers import is_in_eighths, scaled
 from engine.intake.settings import Format
 from engine.store.observations import Kind
 from rules.definition import NAME, NAME_RULE
+from rules.market import Flag
 
 Speller = Callable[[Kind, str], str]
 """Gives a series, index or component its name as the workspace spells it."""
@@ -184,6 +185,12 @@ class FieldReader:
             frame.findings.stop_if_faulty()
         more = f", as in {counted(len(lines) - 1, 'more row')}" if len(lines) > 1 else ""
         frame.findings.note(lines[0], f"the value is missing{more}")
+        rows = zip(frame.lines, values, frame.columns.get("flag", ()), strict=False)
+        frame.findings.warn_of_each(
+            (line, f"flagged {flag}, but with no value: it counts as missing")
+            for line, value, flag in rows
+            if not value and Flag(flag).disrupts
+        )
         frame.keep(values)
 
     def _rescale(self, subject: str) -> None:

@@ -14,6 +14,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}...")
 
 
+def printable(path: object) -> str:
+    """A file's name need not be valid Unicode, but all that we store must be."""
+    return str(path).encode(errors="replace").decode()
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

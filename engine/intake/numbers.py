@@ -85,7 +85,7 @@ def read_number(cell: str, mark: Mark | None) -> str:
 
 def read_count(cell: str, mark: Mark | None) -> str:
     """A number of contracts. Being whole, it leaves no doubt about 1,234."""
-    if cell.isascii() and cell.isdigit():
+    if cell.isdigit() and _PLAIN.fullmatch(cell):
         return cell
     if tidy(cell).lower() == "nan":
         return ""

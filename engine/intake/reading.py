@@ -14,6 +14,7 @@ from engine.intake.batch import Batch, collector_paused
 from engine.intake.extraction import Extractor
 from engine.intake.facts import Run, merged
 from engine.intake.fields import Speller
+from engine.intake.findings import printable
 from engine.intake.names import Names
 from engine.intake.price_limits import flag_limit_prices
 from engine.intake.recognition import Unrecognised, named_format, recognise
@@ -50,7 +51,7 @@ def read_for(
             spell=spell,
             today=today,
         )
-        flag_limit_prices(db, batch, settings.price_limits, reference, str(path))
+        flag_limit_prices(db, batch, settings.price_limits, reference, printable(path))
     batch.source, batch.ranking = source, tuple(ranked_sources(workspace))
     return batch
 
@@ -69,20 +70,20 @@ def read_file(
     settings = settings or IntakeSettings()
     if format_name:
         named_format(settings, format_name)
-    content = read_bytes(path, settings)
-    batch = Batch(path.name, hashlib.sha256(content).hexdigest())
+    place, content = printable(path), read_bytes(path, settings)
+    batch = Batch(printable(path.name), hashlib.sha256(content).hexdigest())
     extractor = Extractor(reference, settings, spell, today)
     runs: list[Run] = []
     try:
         with collector_paused():
-            for member in unpack(Member(str(path), path.name, content), settings):
+            for member in unpack(Member(place, batch.name, content), settings):
                 chosen = format_name or _format_claiming(settings, member.name, path.name)
                 runs += _runs(member, extractor, chosen, stated or Format(), batch)
             batch.observations = merged(runs)
     except UserError as error:
-        raise UserError(*error.problems, f"{path}: nothing was loaded") from None
+        raise UserError(*error.problems, f"{place}: nothing was loaded") from None
     if not batch.observations:
-        batch.warnings.append(f"{path}: it holds no value for any product or series that we read")
+        batch.warnings.append(f"{place}: it holds no value for any product or series that we read")
     return batch
 
 

@@ -71,19 +71,23 @@ def _require_no_data_in_title(sheet: Sheet, heading: Heading, part: Part) -> Non
 def _without_filler(
     rows: list[Row], lines: Sequence[int], heading: Heading
 ) -> tuple[list[Row], Sequence[int]]:
-    """Blank rows, comments, and the header again where files were joined."""
+    """Blank rows, ruled lines, comments, and the header again where files were joined."""
     firsts = set(map(itemgetter(0), filter(None, rows)))
-    doubtful = {x for x in firsts if heading_key(x) in ("", heading.keys[0]) or x.startswith("#")}
+    doubtful = {x for x in firsts if _may_begin_filler(x, heading)}
     if not doubtful and all(rows):
         return rows, lines
 
     def is_filler(row: Row) -> bool:
-        if not any(map(tidy, row)) or [*map(heading_key, row)] == heading.keys:
+        if all(map(is_missing, row)) or [*map(heading_key, row)] == heading.keys:
             return True
         return _COMMENT.match(tidy(row[0])) is not None and not any(map(is_day, row[1:]))
 
     wanted = [bool(row) and not (row[0] in doubtful and is_filler(row)) for row in rows]
     return list(compress(rows, wanted)), list(compress(lines, wanted))
+
+
+def _may_begin_filler(cell: str, heading: Heading) -> bool:
+    return heading_key(cell) in ("", heading.keys[0]) or cell.startswith("#") or is_missing(cell)
 
 
 def _is_footer(row: Row, model: Row, parts: Sequence[Part]) -> bool:

@@ -10,6 +10,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.errors import UserError
 from engine.intake.batch import Batch
+from engine.intake.findings import printable
 from engine.intake.loading import Loaded
 from engine.intake.reading import read_for
 from engine.store.failures import StoreUnavailable
@@ -30,7 +31,7 @@ def read_unattended(
         raise
     except Exception as error:
         log.exception("reading failed", file=path.name)
-        raise UserError(f"{path}: cannot be read: {type(error).__name__}: {error}") from error
+        raise UserError(printable(f"{path}: cannot be read: {error!r}")) from error
 
 
 def suspect_alerts(batch: Batch) -> list[Alert]:

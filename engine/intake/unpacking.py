@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from engine.errors import UserError
+from engine.intake.findings import printable
 from engine.intake.settings import IntakeSettings
 
 MEGABYTE = 1 << 20
@@ -51,8 +52,8 @@ def read_bytes(path: Path, settings: IntakeSettings) -> bytes:
                 if (content := _read_within(stream, most)) is not None:
                     return content
     except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
-    raise UserError(too_large(str(path), settings))
+        raise UserError(f"{printable(path)}: {error.strerror}") from None
+    raise UserError(too_large(printable(path), settings))
 
 
 def too_large(place: str, settings: IntakeSettings) -> str:

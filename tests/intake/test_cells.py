@@ -151,3 +151,9 @@ def test_a_slip_in_one_rows_name_does_not_split_a_set(reader, name):
     rows = f"2024-01-18,{name},CL.,0.625\n2024-01-18,QCI,NG,0.375"
     (fact,) = reader.batch(f"date,index,root,weight\n{rows}").observations
     assert (fact.name, fact.value) == ("QCI", '{"CL":"0.625","NG":"0.375"}')
+
+
+def test_a_halt_with_no_price_is_reported(reader):
+    batch = reader.batch(f"{HEADER},flag\n2024-01-18,CL,2024-03,,halted\n2024-01-18,CL,2024-04,8,")
+    assert [each.item for each in batch.observations] == ["2024-04"]
+    assert "line 2: flagged halted, but with no value" in batch.warnings[0]

@@ -1,7 +1,11 @@
+import re
+
 from sqlalchemy import func, select
 
 from engine.store.tables import journal
 from tests.support.crude import DEFINITION, PRICES, crude_csv
+from tests.support.servers import new_ssh_key
+from tests.support.shared import REPOSITORY
 
 DAYS = list(PRICES)
 
@@ -74,3 +78,12 @@ def test_a_secret_that_is_not_there(crude):
 def test_a_pending_correction(evening):
     evening.load(crude_csv({("2024-01-19", "2024-03"): 89}, DAYS[:3]))
     assert "1 pending correction" in evening.run("doctor")
+
+
+def test_the_settings_in_the_manual_are_sound(crude, tmp_path):
+    pages = "".join((REPOSITORY / "docs" / page).read_text() for page in ("data.md", "sources.md"))
+    examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
+    assert len(examples) == 3
+    crude.configure("".join(examples).replace("ssh-ed25519 AAAA...", new_ssh_key(tmp_path / "key")))
+    crude.load(crude_csv())
+    assert "problem" not in crude.run("doctor")

@@ -179,12 +179,12 @@ def test_a_terminal_sees_progress_and_a_small_load_does_without_pandas(desk):
     assert b"pandas" not in shown
 
 
-def test_suspect_rows_from_the_inbox_reach_staff(evening):
+def test_suspect_rows_from_the_inbox_reach_staff_whatever_the_files_name(evening):
     rows = f"{HEADER}\n2024-01-21,CL,2024-03,80,\n2024-01-23,CT,2024-03,-0.24,\n"
-    (evening.root / "inbox" / "late.csv").write_text(rows)
+    (evening.root / "inbox" / os.fsdecode(b"cl\xf4ture.csv")).write_text(rows)
     with evening.daemon("--clock", "2024-01-23T12:00") as daemon:
         daemon.wait_for("file loaded")
-        wait_for(lambda: list((evening.root / "inbox").rglob("late.csv.why.txt")))
+        wait_for(lambda: list((evening.root / "inbox").rglob("*ture.csv.why.txt")))
     (raised,) = evening.alerts("suspect_data")
     assert "NYMEX was closed on 2024-01-21" in raised.alert.message
     assert "CT does not trade below zero" in raised.alert.message

@@ -215,6 +215,7 @@ def test_a_worse_source_never_overwrites_a_better_one(desk, arrivals, standing):
     assert stored(desk)["CL 2024-03", DAY] == standing
 
 
+@pytest.mark.both_databases
 def test_nor_does_it_displace_a_better_ones_pending_correction(evening):
     for name in ("main", "backup"):
         add_source(evening, name, url="https://example.com")

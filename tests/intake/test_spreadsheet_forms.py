@@ -118,6 +118,7 @@ FORMS = {
     "lower case": lambda rows: saved(rows, word=lower_case),
     "stray spaces": lambda rows: saved(rows).replace(b",", b" ,  ").replace(b"\n", b" \n"),
     "empty rows": lambda rows: saved([[], rows[0], [""] * 4, rows[1], [" "], *rows[2:], [], []]),
+    "ruled lines": lambda rows: saved([rows[0], ["-----"] * 3, *rows[1:], ["#N/A"] * 3]),
     "empty columns": lambda rows: saved([["", *row, ""] for row in rows]),
     "another column": lambda rows: saved([[*row, "remark"] for row in rows]),
     "columns reversed": lambda rows: saved([row[::-1] for row in rows]),

@@ -15,6 +15,7 @@ from engine.alerts.ledger import raise_alerts, resolve_alerts, set_conditions
 from engine.daemon.duty import NEVER, Duty, Moment, Station
 from engine.errors import UserError
 from engine.intake.arrival import is_open_for_writing, is_temporary, looks_cut_short
+from engine.intake.findings import printable
 from engine.intake.loading import load_batch
 from engine.intake.settings import IntakeSettings
 from engine.intake.unattended import (
@@ -127,7 +128,7 @@ class Inbox(Duty):
 
     def _take(self, path: Path) -> None:
         store, clock = self.station.workspace.store, self.station.clock
-        signature, key = self._arriving[path].signature, f"file:{path.name}"
+        signature, key = self._arriving[path].signature, f"file:{printable(path.name)}"
         try:
             batch = read_unattended(self.station.workspace, path)
         except UserError as error:
@@ -165,8 +166,9 @@ def _signature(path: Path) -> tuple[int, int, int] | None:
 
 
 def _stuck_alert(path: Path) -> Alert:
-    message = f"inbox/{path.name} is still being written, so it has not been loaded"
-    return Alert(path.name, AlertKind.BAD_FILE, Severity.WARNING, message, "check its sender")
+    name = printable(path.name)
+    message = f"inbox/{name} is still being written, so it has not been loaded"
+    return Alert(name, AlertKind.BAD_FILE, Severity.WARNING, message, "check its sender")
 
 
 DUTY = Inbox
