@@ -65,6 +65,10 @@ class Daemon:
             log.warning("lost the lead")
         except StoreUnavailable as error:
             self._health.database_failed(error)
+        except Exception as error:
+            if self._has_started:
+                self._health.ending(error)
+            raise
 
     def _stand_by(self) -> None:
         configuration = self._configuration
@@ -73,16 +77,21 @@ class Daemon:
         self._clock.step(configuration.settings.clock_settle_seconds)
         # Better to end now, and be seen to, than when this daemon is needed.
         self._store.require_current()
-        self._follow_the_leader()
+        with self._store.read() as db:
+            self._follow(last_heartbeat(db))
         self._health.report_standby(DaemonState.STANDBY)
         self._become(_STANDING_BY)
 
     def _lead(self, lease: Lease) -> None:
         self._pulse.lease = lease
         try:
-            self._require_fit_to_lead()
-            earlier = self._follow_the_leader() if self._role == _STANDING_BY else None
-            self._health.took_the_lead(earlier)
+            self._store.require_current()
+            with self._store.read() as db:
+                require_reopened(db)
+                earlier = last_heartbeat(db)
+            if from_standby := self._role == _STANDING_BY:
+                self._follow(earlier)
+            self._health.took_the_lead(earlier, from_standby=from_standby)
             # Another leader may have reloaded settings that this daemon has not seen.
             fresh = self._configuration.read_again() if self._has_started else None
             term = Term(
@@ -102,22 +111,14 @@ class Daemon:
             self._clock.work()
             self._alarms.set([])
 
-    def _require_fit_to_lead(self) -> None:
-        self._store.require_current()
-        with self._store.read() as db:
-            require_reopened(db)
-
     def _begin_shift(self, catalog: Catalog) -> None:
         if not self._has_started and catalog.problems and not catalog.indices:
             raise UserError(*catalog.problems.values())
         self._become(_LEADING)
 
-    def _follow_the_leader(self) -> Heartbeat | None:
-        with self._store.read() as db:
-            beat = last_heartbeat(db)
-        if beat and (age := datetime.now(UTC) - beat.real_at) < SILENT_AFTER:
-            self._clock.catch_up(beat.at + age)
-        return beat
+    def _follow(self, leader: Heartbeat | None) -> None:
+        if leader and (age := datetime.now(UTC) - leader.real_at) < SILENT_AFTER:
+            self._clock.catch_up(leader.at + age)
 
     def _become(self, role: str) -> None:
         if not self._has_started:

@@ -3,7 +3,7 @@
 import os
 import socket
 import threading
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import structlog
 
@@ -13,11 +13,17 @@ from engine.alerts.sending import send_directly
 from engine.daemon import systemd
 from engine.daemon.clock import Clock, Step, elapsed
 from engine.daemon.setup import Configuration
-from engine.daemon.shift import Shift
+from engine.daemon.shift import Shift, in_one_line
 from engine.errors import UserError
 from engine.store.database import Store
 from engine.store.failures import Deposed, StoreUnavailable
-from engine.store.heartbeats import DaemonState, Heartbeat, write_heartbeat, write_standby
+from engine.store.heartbeats import (
+    SILENT_AFTER,
+    DaemonState,
+    Heartbeat,
+    write_heartbeat,
+    write_standby,
+)
 
 log = structlog.get_logger()
 
@@ -25,6 +31,7 @@ _HEARTBEAT_SECONDS = 1.0
 _LOG_AGAIN_SECONDS = 30.0
 _SEND_AGAIN_SECONDS = 900.0
 _LONG_AGO = float("-inf")
+_CHECK_THE_TIME = "check the machine's time and its time service"
 
 
 class Health:
@@ -39,12 +46,18 @@ class Health:
         self._outage: tuple[datetime, str] | None = None
         self._beat_at = self._logged_at = self._sent_at = _LONG_AGO
 
-    def took_the_lead(self, earlier: Heartbeat | None) -> None:
-        """`earlier` is the leader that this daemon stood by for."""
+    def took_the_lead(self, earlier: Heartbeat | None, *, from_standby: bool) -> None:
+        """`earlier` is the last heartbeat of a leader."""
         self._stored_conditions = None
-        if earlier and earlier.state is DaemonState.RUNNING and earlier.daemon != self.name:
+        if earlier is None or earlier.daemon == self.name:
+            return
+        if from_standby and earlier.state is DaemonState.RUNNING:
             message = f"{self.name} took over from {earlier.daemon}, which did not stop cleanly"
             self._happened("takeover", message, "find out why, and start a standby again")
+        if (behind := earlier.real_at - datetime.now(UTC)) > SILENT_AFTER:
+            told = timedelta(seconds=round(behind.total_seconds()))
+            message = f"the clock of {self.name} is {told} behind the last leader's heartbeat"
+            self._happened("clock", message, _CHECK_THE_TIME)
 
     def was_frozen(self, seconds: float) -> None:
         message = f"{self.name} did not run for {seconds:.0f} s, which counts as our outage"
@@ -56,18 +69,22 @@ class Health:
             return
         direction = "forward" if step.size.total_seconds() > 0 else "back"
         told = f"the clock of {self.name} stepped {direction} by {abs(step.size)}"
-        remedy = "check the machine's time and its time service"
         if step.is_believed:
-            self._happened("clock", f"{told}, and the daemon now follows it", remedy)
+            self._happened("clock", f"{told}, and the daemon now follows it", _CHECK_THE_TIME)
         else:
             message = f"{told}; the daemon keeps its own time until the step has lasted"
-            self._doubted_clock = _fault("clock", message, remedy)
+            self._doubted_clock = _fault("clock", message, _CHECK_THE_TIME)
 
     def stalled(self, cause: str) -> None:
         """Safe from any thread. The loop hangs, perhaps with the database locked."""
         log.error("daemon hangs", cause=cause)
         remedy = "restart it; if the work is really that long, raise daemon.stall_seconds"
         self._send(_fault("stall", f"{self.name} gives up the lead: {cause}", remedy))
+
+    def ending(self, error: Exception) -> None:
+        """Last words, so they are waited for."""
+        alert = _fault("ended", f"{self.name} has ended: {in_one_line(error)}", "start it again")
+        send_directly(self._configuration.in_force.workspace, alert)
 
     def database_failed(self, error: StoreUnavailable) -> None:
         now = elapsed()

@@ -94,7 +94,7 @@ class Shift:
     def _note(self, name: str, error: Exception, *, holds_deadlines: bool) -> None:
         if isinstance(error, Deposed):
             raise error
-        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        cause = in_one_line(error)
         message, remedy = f"{name} is failing: {cause}", "see the daemon's log; it keeps trying"
         if holds_deadlines:
             message += ". Until it works no price deadline passes, so an index that lacks one waits"
@@ -106,6 +106,10 @@ class Shift:
         elif self.faults.get(name) != alert:
             log.exception("duty failed", duty=name)
         self.faults[name] = alert
+
+
+def in_one_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}".splitlines()[0]
 
 
 def _duty_types() -> list[type[Duty]]:

@@ -98,8 +98,8 @@ class Term:
                 # The files in indices/ are read again all the same.
                 shift.station.catalog = replace(shift.station.catalog, mark=())
             for name in shift.attend(began):
-                if self.controls.stopping:
-                    return None
+                if self.controls.stopping and shift.had_outage:
+                    return None  # or each duty would wait for the database in its turn
                 self.pulse.begin(name)
             self.pulse.begin("the heartbeat")
             was_in_outage = self.health.is_in_outage

@@ -1,10 +1,12 @@
 """OIL's price deadline is 16:00 and its cutoff 18:00."""
 
 import resource
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from sqlalchemy import select
 
+from engine.store.heartbeats import DaemonState, Heartbeat, write_heartbeat
 from engine.store.tables import deliveries
 from tests.support.crude import crude_csv
 from tests.support.desk import wait_for
@@ -170,3 +172,24 @@ def test_a_server_that_restarts_read_only_is_ridden_out(evening, cluster, paged)
         daemon.wait_for("database available again")
     assert cluster.password not in daemon.log_file.read_text()
     assert evening.levels("OIL")[DAY] == pytest.approx(125)
+
+
+def test_a_clock_that_went_back_while_the_daemon_was_down_alerts(evening):
+    tomorrow = datetime.now(UTC) + timedelta(days=1)
+    with evening.workspace() as workspace, workspace.write("test") as txn:
+        write_heartbeat(txn.db, Heartbeat("earlier:1", DaemonState.STOPPED, *[tomorrow] * 3))
+    with machine_at(evening, f"{DAY}T09:00"):
+        assert faults(evening, "behind the last leader's heartbeat")
+
+
+@pytest.mark.postgres_only
+def test_a_standby_of_an_older_release_ends_loudly_once_the_schema_is_newer(evening, paged):
+    with evening.workspace() as workspace:
+        lease = workspace.store.take_lead(600)
+        with evening.daemon("--clock", f"{DAY}T09:00") as standby:
+            standby.wait_for("standing by")
+            with workspace.store.exclusive() as db:
+                db.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+            assert standby.process.wait(90) == 1
+        lease.release()
+    assert paged("written by a newer closebell")

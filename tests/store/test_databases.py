@@ -80,6 +80,8 @@ def test_a_missing_or_damaged_file_is_named_and_never_made_afresh(desk):
 
 
 def test_text_sorts_by_its_bytes_whatever_the_databases_locale(cluster, tmp_path):
+    if cluster.version < 15:
+        pytest.skip("needs PostgreSQL 15, to give a database a locale that the machine lacks")
     url = cluster.new_database("TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en-US'")
     names = ["b", "CL-F3", "CLA", "a", "CL F6", "CL_F0"]
     with Desk(tmp_path / "desk", url=url).workspace() as workspace:

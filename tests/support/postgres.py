@@ -61,6 +61,7 @@ class Cluster:
         options = "-D data -U postgres -E UTF8 --locale C --no-sync -A password --pwfile password"
         initdb = [self._programs / "initdb", *options.split()]
         subprocess.run(initdb, check=True, stdout=subprocess.DEVNULL, **self._as_owner)
+        self.version = int((self._folder / "data" / "PG_VERSION").read_text())
         self.start()
         self.execute(
             "SET password_encryption = md5", f"CREATE USER agent PASSWORD '{self.password}'"
