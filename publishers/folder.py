@@ -4,8 +4,7 @@ import errno
 import os
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from itertools import groupby
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,18 +26,24 @@ class _Settings(Options):
 
 
 class FolderPublisher:
+    # Nearly all the time goes in waiting for the disk, which can flush many files at once.
+    default_connections = 8
+
     def __init__(self, settings: Mapping[str, Any], site: Site) -> None:
         options = _Settings.parse(settings)
         self._root = site.workspace / options.path
         self._sync = options.sync
 
     def publish(self, parcel: Parcel) -> None:
-        for parent, files in groupby(parcel.files, lambda file: file.path.rpartition("/")[0]):
-            with _opened(self._root / parent) as folder:
-                for file in files:
-                    self._write(folder, file.path.rpartition("/")[2], file.content)
-                if self._sync:
-                    os.fsync(folder)
+        with ExitStack() as stack:
+            folders: dict[str, int] = {}
+            for file in parcel.files:
+                parent, _, name = file.path.rpartition("/")
+                if parent not in folders:
+                    folders[parent] = stack.enter_context(_opened(self._root / parent))
+                self._write(folders[parent], name, file.content)
+            for folder in folders.values() if self._sync else ():
+                os.fsync(folder)
 
     def check(self) -> None:
         with _opened(self._root) as folder:

@@ -25,6 +25,7 @@ class _Table(Selecting):
 
     type: str
     timeout: float = Field(default=30, gt=0, le=3600)
+    connections: int | None = Field(default=None, ge=1, le=32)
     layout: Layout = Field(default_factory=Layout)
 
 
@@ -37,6 +38,7 @@ class Destination:
     site: Site
     transport: type[Publisher]
     settings: Mapping[str, Any]
+    connections: int = 1
 
     def takes(self, index_id: str) -> bool:
         return index_id in self.selection
@@ -79,14 +81,16 @@ def _destination(workspace: Workspace, name: str, values: Any) -> Destination:
             f"{where}.layout.names.{shared[0]}: one index's file would replace another's:"
             " put {index}, {ticker} or {id} in the name"
         )
+    transport = _transport(table.type, where)
     destination = Destination(
         name,
         table.type,
         selection,
         table.layout,
         Site(workspace.root, table.timeout),
-        _transport(table.type, where),
+        transport,
         table.model_extra or {},
+        table.connections or getattr(transport, "default_connections", None) or 1,
     )
     try:
         destination.new_publisher()

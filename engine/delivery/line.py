@@ -1,10 +1,9 @@
-"""One destination's publisher, held to its timeout whether or not it minds it."""
+"""A destination's publisher, held to its timeout whether or not it minds it."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
 
 from engine.delivery.destinations import Destination
 from engine.delivery.threads import Caller, Unanswered
@@ -12,76 +11,84 @@ from publishers.protocol import Parcel, Publisher
 
 # Lets a publisher's own timeout come first: it knows better what it was waiting for.
 _GRACE_SECONDS = 1.0
-# A call that is still running might land after a later one, so nothing follows it for this long.
 _GIVE_UP_ON_A_CALL = timedelta(minutes=10)
 
 
-class _Overdue(NamedTuple):
-    call: "Future[object]"
-    publication_id: str | None
-    since: datetime
+class Stragglers:
+    """A destination's calls that outlasted their timeout.
+
+    One that is still running might land after a later one, so for a while nothing follows it.
+    """
+
+    def __init__(self, now: Callable[[], datetime]) -> None:
+        self._now = now
+        self._lock = threading.Lock()
+        self._calls: dict[str, tuple[Future[object], datetime]] = {}
+
+    def add(self, publication_id: str, call: "Future[object]") -> None:
+        with self._lock:
+            self._calls[publication_id] = (call, self._now())
+
+    def has_landed(self, publication_id: str) -> bool:
+        """Whether an earlier call delivered it after all. Raises while any is being waited for."""
+        with self._lock:
+            for sent, (call, since) in self._calls.items():
+                if not call.done() and self._now() - since < _GIVE_UP_ON_A_CALL:
+                    raise Unanswered(f"no answer yet to the call that sent {sent}", call)
+            own = self._calls.pop(publication_id, None)
+        return own is not None and own[0].done() and own[0].exception() is None
 
 
 class Line:
-    def __init__(self, now: Callable[[], datetime], recalled: "Future[object] | None" = None):
-        self._now = now
-        self._recalled = recalled
-        self._caller: Caller | None = None
-        self._publisher: Publisher | None = None
-        self._overdue: _Overdue | None = None
-        self._landed_late: set[str | None] = set()
+    """One publisher, and the thread on which it is called."""
 
-    def publish(self, destination: Destination, parcel: Parcel) -> None:
-        self._await_overdue()
-        if (publication_id := parcel.publication.id) in self._landed_late:
-            self._landed_late.remove(publication_id)
-        else:
-            self._call(destination, lambda publisher: publisher.publish(parcel), publication_id)
-
-    def check(self, destination: Destination) -> None:
-        self._call(destination, lambda publisher: publisher.check(), None)
-
-    def hang_up(self) -> None:
-        """The next call has a new publisher, with the destination's settings as they are then."""
-        if self._caller:
-            if close := getattr(self._publisher, "close", None):
-                self._caller.submit(close)
-            self._caller.close()
-        self._caller = self._publisher = None
-
-    def _call(
-        self, destination: Destination, use: Callable[[Publisher], None], what: str | None
+    def __init__(
+        self,
+        destination: Destination,
+        stragglers: Stragglers,
+        recalled: "Future[object] | None" = None,
     ) -> None:
-        publisher = self._publisher = self._publisher or destination.new_publisher()
-        self._caller = self._caller or Caller(f"publisher {destination.name}")
-        seconds = destination.site.timeout + _GRACE_SECONDS
+        self._destination = destination
+        self._stragglers = stragglers
+        self._recalled = recalled
+        self._open: tuple[Publisher, Caller] | None = None
+
+    def publish(self, parcel: Parcel) -> None:
+        if self._stragglers.has_landed(parcel.publication.id):
+            return
         try:
-            self._caller.call(lambda: use(publisher), seconds, self._recalled)
+            self._call(lambda publisher: publisher.publish(parcel))
         except Unanswered as unanswered:
-            self._overdue = _Overdue(unanswered.call, what, self._now())
-            self.hang_up()
+            self._stragglers.add(parcel.publication.id, unanswered.call)
+            self.close()
             raise
 
-    def _await_overdue(self) -> None:
-        if self._overdue is None:
-            return
-        call, publication_id, since = self._overdue
-        if call.done():
-            with suppress(Exception):
-                call.result()
-                self._landed_late.add(publication_id)
-        elif self._now() - since < _GIVE_UP_ON_A_CALL:
-            raise Unanswered(f"no answer yet to the call that sent {publication_id}", call)
-        self._overdue = None
+    def check(self) -> None:
+        self._call(lambda publisher: publisher.check())
+
+    def close(self) -> None:
+        if self._open:
+            publisher, caller = self._open
+            if close := getattr(publisher, "close", None):
+                caller.submit(close)
+            caller.close()
+        self._open = None
+
+    def _call(self, use: Callable[[Publisher], None]) -> None:
+        destination = self._destination
+        self._open = self._open or (destination.new_publisher(), Caller(destination.name))
+        publisher, caller = self._open
+        seconds = destination.site.timeout + _GRACE_SECONDS
+        caller.call(lambda: use(publisher), seconds, self._recalled)
 
 
 def try_destination(destination: Destination) -> str | None:
     """Sends no level. Returns what is wrong, if anything is."""
-    line = Line(lambda: datetime.now(UTC))
+    line = Line(destination, Stragglers(lambda: datetime.now(UTC)))
     try:
-        line.check(destination)
+        line.check()
     except Exception as error:
         return destination.describe(error)
     finally:
-        line.hang_up()
+        line.close()
     return None

@@ -56,6 +56,13 @@ class Caller:
                 future.set_exception(RuntimeError("the call tried to end the process"))
 
 
+def in_background(name: str, call: Call) -> "Future[object]":
+    caller = Caller(name)
+    future = caller.submit(call)
+    caller.close()
+    return future
+
+
 class Errands:
     """A duty's work in the background: at most one errand under each name."""
 
@@ -75,19 +82,15 @@ class Errands:
 
     def run(self, errands: Iterable[tuple[str, Call]]) -> None:
         """Start them and wait briefly. One that takes longer wakes the daemon when it ends."""
-        started = []
-        for name, errand in errands:
-            caller = Caller(name)
-            self._out[name] = caller.submit(errand)
-            caller.close()
-            started.append(self._out[name])
-        for slow in wait(started, _BRIEFLY_SECONDS).not_done:
+        started = {name: in_background(name, errand) for name, errand in errands}
+        self._out |= started
+        for slow in wait(started.values(), _BRIEFLY_SECONDS).not_done:
             slow.add_done_callback(lambda _: self._wake())
-        self.collect(started)
+        self.collect()
 
-    def collect(self, only: "list[Future[object]] | None" = None) -> None:
+    def collect(self) -> None:
         """Forget those that have ended, and raise what any of them raised."""
-        ended = [n for n, each in self._out.items() if each.done() and (not only or each in only)]
+        ended = [name for name, each in self._out.items() if each.done()]
         for future in [self._out.pop(name) for name in ended]:
             future.result()
 

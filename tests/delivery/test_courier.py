@@ -5,7 +5,7 @@ import pytest
 
 from engine.delivery.backoff import pause_after
 from engine.delivery.destinations import Destination
-from engine.delivery.line import Line
+from engine.delivery.line import Line, Stragglers
 from engine.delivery.selection import Selection
 from engine.delivery.threads import Unanswered
 from engine.store.failures import StoreUnavailable
@@ -70,6 +70,23 @@ def test_a_destination_that_is_down_is_one_alert_and_is_not_tried_for_every_inde
     assert alert.alert.indices == ("A", "B", "C", "D", "OIL")
 
 
+@pytest.mark.sqlite_only
+def test_several_connections_deliver_each_index_once_and_in_order_through_a_stoppage(evening, web):
+    evening.configure("connections = 3")
+    names = [f"I{n:02}" for n in range(44)]
+    add_indices(evening, *names)
+    web.answer = lambda request: 401 if len(web.seen) > 30 else 200
+    with stepped_shift(evening) as shift:
+        shift.at("2024-01-24T14:30")
+        assert len(web.seen) <= 33
+        assert {row["failure"] for row in evening.table("deliveries", "--pending")} == {"refusal"}
+        web.answer = lambda request: 200
+        shift.at("15:00")
+    assert sorted(ids(web.taken), key=lambda each: each.partition("_")[0]) == [
+        f"{name}_2024-01-{day}_r1_final" for name in [*names, "OIL"] for day in (23, 24)
+    ]
+
+
 def test_retry_after_holds_across_a_restart_and_for_a_new_level(evening, web):
     web.answer = lambda request: (429, {"Retry-After": "3600"})
     with stepped_shift(evening) as shift:
@@ -91,7 +108,7 @@ def test_what_arrived_while_the_store_failed_is_recorded_and_not_sent_twice(
         write = shift.store.write
 
         def full_disk(at, action, **more):
-            if action == "delivery" and web.seen and threading.current_thread().name == "fund":
+            if threading.current_thread().name == "fund":
                 raise StoreUnavailable("the disk is full")
             return write(at, action, **more)
 
@@ -205,14 +222,14 @@ def test_a_publisher_that_ignores_its_timeout_is_not_waited_for_nor_overtaken(tm
 
     site, clock = Site(tmp_path, 0.01), SetClock(datetime(2024, 1, 23, tzinfo=UTC))
     destination = Destination("x", "stubborn", Selection(), Layout(), site, Stubborn, {})
-    line = Line(clock.now)
+    line = Line(destination, Stragglers(clock.now))
     for problem in ("no answer within", "no answer yet"):
         with pytest.raises(Unanswered, match=problem):
-            line.publish(destination, sample_parcel())
+            line.publish(sample_parcel())
     clock.time += timedelta(minutes=11)
     with pytest.raises(Unanswered, match="no answer within"):
-        line.publish(destination, sample_parcel())
+        line.publish(sample_parcel())
     release.set()
     wait_for(lambda: len(landed) == 2)
-    line.publish(destination, sample_parcel())
+    line.publish(sample_parcel())
     assert calls == [1, 1], "a call that ended well in the end is not made again"

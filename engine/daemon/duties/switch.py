@@ -10,7 +10,7 @@ from engine.alerts.ledger import set_conditions
 from engine.alerts.routes import load_alerting
 from engine.alerts.switch import is_sound, ping
 from engine.daemon.duty import Duty, Station
-from engine.delivery.threads import Caller
+from engine.delivery.threads import in_background
 
 
 class DeadMansSwitch(Duty):
@@ -39,9 +39,7 @@ class DeadMansSwitch(Duty):
         self.station.workspace.store.require_lead()
         self._vouched_until = datetime.now(UTC)
         self._next_ping = time.monotonic() + switch.every_seconds
-        caller = Caller("dead man's switch")
-        self._ping = caller.submit(partial(ping, self._alerting, switch))
-        caller.close()
+        self._ping = in_background("dead man's switch", partial(ping, self._alerting, switch))
 
     def _report(self, problem: object) -> None:
         message = f"the dead man's switch cannot be pinged: {problem}"
