@@ -153,6 +153,35 @@ def test_apprise_is_told_to_keep_an_alert_in_one_pagerduty_incident():
     assert for_incident("slack://a/b/c", "desk 7") == "slack://a/b/c"
 
 
+def test_one_wrong_price_that_holds_several_indices_is_one_alert(evening):
+    evening.define("OIL2", f"{DEFINITION}start_level = 1000")
+    evening.run("backfill", "--to", "2024-01-22")
+    evening.load(crude_csv({("2024-01-23", "2024-03"): 8000}, ["2024-01-23"]))
+    with stepped_shift(evening) as shift:
+        shift.at("14:30")
+    (held,) = evening.alerts("held")
+    assert held.alert.indices == ("OIL", "OIL2")
+    assert held.alert.message.startswith("OIL, OIL2 are held on 2024-01-23")
+    assert "CL 2024-03 is 8000" in held.alert.message
+
+
+def test_one_file_that_does_not_come_is_one_alert_however_many_prices_it_has(evening):
+    evening.define("GAS", f'{DEFINITION}[rule]\nroot = "NG"\nrequire_prompt_price = false')
+    evening.define("HEAT", f'{DEFINITION}[rule]\nroot = "HO"\nrequire_prompt_price = false')
+    days = ("2024-01-18", "2024-01-19", "2024-01-22")
+    rows = (f"{day},{root},2024-03,2.5" for day in days for root in ("NG", "HO"))
+    evening.load("\n".join(["date,root,contract,settle", *rows]))
+    evening.run("backfill", "--to", "2024-01-22")
+    with stepped_shift(evening) as shift:
+        shift.at("15:30")
+        shift.at("16:00")
+    awaited, missing = (each.alert for each in evening.alerts("missing_input"))
+    names = "CL 2024-03, CL 2024-04, HO 2024-03, NG 2024-03"
+    assert awaited.message.startswith(f"{names} have no value for 2024-01-23 yet")
+    assert missing.message.startswith(f"{names} on 2024-01-23")
+    assert awaited.indices == missing.indices == ("GAS", "HEAT", "OIL")
+
+
 def test_a_blocked_index_is_paged_for_each_cutoff_that_it_misses(evening, web):
     add_route(evening, "pager", web, 'severity = "critical"')
     evening.configure("[alerts]\nremind_minutes = 0")

@@ -30,19 +30,24 @@ class Delivery(Duty):
                 forget_waits(txn)
             self._is_fresh = False
         self._plan()
-        if due := [name for name, at in self._next_tries.items() if at <= self._now()]:
+        if due := self._due():
             self._errands.run((name, self._couriers[name].make_round) for name in due)
             self._plan()
+            if self._due():
+                self.station.wake()
 
     def moments(self, now: datetime) -> Iterable[Moment]:
         return [Moment(at, f"retry {name}") for name, at in self._next_tries.items()]
 
     @property
     def is_busy(self) -> bool:
-        return self._errands.any_out
+        return self._errands.any_out or bool(self._due())
 
     def stop(self) -> None:
         self._errands.stop()
+
+    def _due(self) -> list[str]:
+        return [name for name, at in self._next_tries.items() if at <= self._now()]
 
     def _plan(self) -> None:
         with self._store.read() as db:
