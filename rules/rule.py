@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from calendars import Calendar, ReferenceData
 from rules.market import MarketView
-from rules.step import Planned, S, Step
+from rules.step import Planned, S, Step, Upcoming
 
 
 class Settings(BaseModel):
@@ -55,6 +55,8 @@ class Rule(ABC, Generic[S]):
     """The indices, calculated here, that it reads. They run first."""
     assumptions: Sequence[str] = ()
     """Settings in force that the rulebook does not give, for staff to see."""
+    knows_weights_early: bool = False
+    """Whether `upcoming` is worth asking."""
 
     def __init__(self, settings: Any, terms: Terms) -> None:
         self.calendar = terms.calendar
@@ -83,3 +85,10 @@ class Rule(ABC, Generic[S]):
     def schedule(self, first: date, last: date) -> Sequence[Planned]:
         """The rolls, rebalances and determinations due between two days."""
         return ()
+
+    def upcoming(self, state: S | None, view: MarketView) -> Upcoming | None:
+        """The latest weights known on the view's day that the state has not taken up.
+
+        The view stands at the state's close or later. This informs staff, and no level rests on it.
+        """
+        return None

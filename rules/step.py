@@ -69,6 +69,16 @@ class Hold(Exception):
     """The day cannot be calculated until an operator acts. The message says why, and what helps."""
 
 
+class Upcoming(Struct, frozen=True):
+    """Target weights that are known before the index takes them up."""
+
+    due: date
+    """The day that will take them up."""
+    targets: Determination | None
+    """None when that day would be held, and then `problem` says why, and what helps."""
+    problem: str = ""
+
+
 class Planned(Struct, frozen=True):
     """A roll, rebalance or determination as the calendar has it, before any disruption."""
 

@@ -16,7 +16,13 @@ from calendars import Contract, Month
 from calendars.calendar import FIRST_DAY, LAST_DAY
 from rules.disruption import Cause, Disruption, contract_disruption
 from rules.futures_basket.legs import Leg, Move, Roller
-from rules.futures_basket.pricing import last_available, value_of, weighting_prices
+from rules.futures_basket.pricing import (
+    entry_price,
+    last_available,
+    opening_price,
+    value_of,
+    weighting_prices,
+)
 from rules.futures_basket.selection import Table, selector_for
 from rules.futures_basket.settings import MONTH_NAMES, BasketSettings
 from rules.futures_basket.tilted import Tilted
@@ -24,7 +30,7 @@ from rules.futures_basket.weighting import Fixed, Review, Supplied, Weighting
 from rules.futures_basket.window import Windows
 from rules.market import MarketView
 from rules.rule import Need, Rule, Terms
-from rules.step import Determination, Event, EventKind, Hold, Planned, Posted, Step
+from rules.step import Determination, Event, EventKind, Hold, Planned, Posted, Step, Upcoming
 
 
 class BasketState(Struct, frozen=True):
@@ -75,6 +81,7 @@ class FuturesBasket(Rule[BasketState]):
         self.roots = tuple(sorted({*self._commodities, *self._weighting.roots_read}))
         self.series = (*rates, *self._weighting.series)
         self.assumptions = (*settings.assumed, *_assumed_rows(settings))
+        self.knows_weights_early = settings.weighting != "fixed"
 
     def needs(self, state: BasketState | None, view: MarketView) -> Sequence[Need]:
         try:
@@ -91,7 +98,7 @@ class FuturesBasket(Rule[BasketState]):
     def start(self, view: MarketView) -> Step[BasketState]:
         targets, events = self._weighting.opening(view)
         legs = {r: self._rollers[r].opening_leg(view) for r, w in targets.weights.items() if w}
-        prices = self._entry_prices(_held(legs.values()), view)
+        prices = {each: opening_price(view, each) for each in _held(legs.values())}
         # The weights are priced as their own window would have priced them.
         month = self._windows.last_opened(targets.day)
         outgoing = []
@@ -165,7 +172,7 @@ class FuturesBasket(Rule[BasketState]):
         for old, new in substitutes.items():
             if old in state.legs and (value := value_of(state.legs[old].held, state.prices)):
                 leg = self._rollers[new].opening_leg(view)
-                prices |= self._entry_prices(leg.held, view)
+                prices |= {each: entry_price(view, self.reference, each) for each in leg.held}
                 if value < 0 or value_of(leg.held, prices) <= 0:
                     raise Hold(f"{new} cannot replace {old} at a price that is not positive")
                 legs[new] = leg.scaled(value / value_of(leg.held, prices))
@@ -193,6 +200,11 @@ class FuturesBasket(Rule[BasketState]):
                 planned += self._planned_in(month)
             month = month.plus(1)
         return sorted((each for each in planned if first <= each.day <= last), key=lambda p: p.day)
+
+    def upcoming(self, state: BasketState | None, view: MarketView) -> Upcoming | None:
+        if state is None:
+            return self._weighting.upcoming(None, None, view)
+        return self._weighting.upcoming(state.day, state.weights_day, view)
 
     def _planned_in(self, month: Month) -> Iterator[Planned]:
         rolls = []
@@ -265,20 +277,6 @@ class FuturesBasket(Rule[BasketState]):
         if Disruption(contract, Cause.CLOSED) in found:
             return priced_on < self.reference.exchange(contract.root).before(day)
         return any(each.subject == contract for each in found)
-
-    def _entry_prices(
-        self, contracts: Iterable[Contract], view: MarketView
-    ) -> dict[Contract, float]:
-        prices = {}
-        for contract in contracts:
-            day = self.reference.exchange(contract.root).on_or_before(view.day)
-            if (quote := view.quote(contract, day)) is None:
-                raise Hold(
-                    f"{contract} enters the index at the close of {view.day}, and has no price for"
-                    f" {day}: load it, or choose another date"
-                )
-            prices[contract] = quote.value
-        return prices
 
     def _substitutes(self, earlier: "FuturesBasket") -> Mapping[str, str]:
         """By the root that leaves. One root for one other needs no `replaces`."""

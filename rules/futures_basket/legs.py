@@ -15,7 +15,7 @@ from rules.market import MarketView
 from rules.postponement import Postponement
 
 
-class Leg(Struct, frozen=True):
+class Leg(Struct, frozen=True, omit_defaults=True):
     """Quantities are in the multipliers' own scale: only their ratios reach the level."""
 
     held: Mapping[Contract, float]
@@ -24,12 +24,15 @@ class Leg(Struct, frozen=True):
     into: Contract
     multiplier: float
     steps_done: int
+    missed: Mapping[Contract, float] | None = None
+    """Where the roll before should have ended, if it never did and has yet to be caught up."""
 
     @property
     def target(self) -> Mapping[Contract, float]:
         return {self.into: self.multiplier} if self.multiplier else {}
 
     def scaled(self, factor: float) -> "Leg":
+        """For a leg that has just been opened."""
         held = {contract: quantity * factor for contract, quantity in self.held.items()}
         return replace(self, held=held, multiplier=self.multiplier * factor)
 
@@ -37,13 +40,14 @@ class Leg(Struct, frozen=True):
         """What is still to be traded is shared equally among the steps that are left."""
         target = self.target
         if to_step >= steps:
-            return replace(self, held=target, steps_done=steps)
+            return replace(self, held=target, steps_done=steps, missed=None)
+        origin = self.held if self.missed is None else self.missed
         share = (to_step - self.steps_done) / (steps - self.steps_done)
         held = {
-            each: (1 - share) * self.held.get(each, 0.0) + share * target.get(each, 0.0)
-            for each in sorted({*self.held, *target})
+            each: (1 - share) * origin.get(each, 0.0) + share * target.get(each, 0.0)
+            for each in sorted({*origin, *target})
         }
-        return replace(self, held=held, steps_done=to_step)
+        return replace(self, held=held, steps_done=to_step, missed=None)
 
 
 class Move(NamedTuple):
@@ -93,7 +97,8 @@ class Roller:
         note = ""
         if (month := self._latest_roll(leg.month, view)) != leg.month:
             into, note = self.choose(month, view, self._windows.calendar.before(view.day))
-            leg = Leg(leg.held, month, into, leg.multiplier, 0)
+            is_behind = self._postponement is Postponement.CATCH_UP and leg.held != leg.target
+            leg = Leg(leg.held, month, into, leg.multiplier, 0, leg.target if is_behind else None)
         elif (override := view.roll_override(self.root, month)) and override.into:
             leg = replace(leg, into=override.into)
         if month >= due_from and multiplier != leg.multiplier:

@@ -29,7 +29,8 @@ def weighting_prices(
         if quote is None:
             raise Hold(
                 f"{contract} needs a price on {day} to turn that day's weights into multipliers,"
-                f" and has none since {day - _LOOK_BACK}: load it"
+                f" and has none since {day - _LOOK_BACK}: load it or, if there was none, set one"
+                " with `closebell determine`"
             )
         if quote.value <= 0:
             raise Hold(
@@ -43,6 +44,27 @@ def weighting_prices(
             events.append(Event(EventKind.DISRUPTION, contract, detail))
         prices[contract.root] = quote.value
     return prices, events
+
+
+def opening_price(view: MarketView, contract: Contract) -> float:
+    """On the start date, as on any other, the last price stands in for a missing one."""
+    if quote := recent_quote(view, contract, view.day):
+        return quote.value
+    raise Hold(
+        f"{contract} is held from the start, and has no price from {view.day - _LOOK_BACK} to"
+        f" {view.day}: load it, or choose another start_date"
+    )
+
+
+def entry_price(view: MarketView, reference: ReferenceData, contract: Contract) -> float:
+    """A substitute is bought outright, with no step to postpone, so no earlier price will do."""
+    day = reference.exchange(contract.root).on_or_before(view.day)
+    if quote := view.quote(contract, day):
+        return quote.value
+    raise Hold(
+        f"{contract} enters the index at the close of {view.day}, and has no price for {day}:"
+        " load it, or choose another date"
+    )
 
 
 def last_available(view: MarketView, reference: ReferenceData, contract: Contract) -> Quote:

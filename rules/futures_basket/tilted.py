@@ -14,7 +14,7 @@ from rules.futures_basket.settings import BasketSettings, Tilt
 from rules.futures_basket.weighting import Review, Weighting
 from rules.futures_basket.window import Windows
 from rules.market import MarketView
-from rules.step import Determination, Event, EventKind, Hold
+from rules.step import Determination, Event, EventKind, Hold, Upcoming
 
 _SUPPLIED = "supplied"
 _OWN = "closebell's open model, not a sponsor's"
@@ -46,10 +46,13 @@ class Tilted(Weighting):
         self.roots_read = (tilt.copper,) if self._has_gold else ()
 
     def opening(self, view: MarketView) -> tuple[Determination, Sequence[Event]]:
-        month = self._last_rebalance(Month.of(view.day).plus(1))
-        if self.determination_day(month) > view.day:
-            month = self._last_rebalance(month.plus(-1))
-        return self._determine(month, view), ()
+        return self._determine(self._last_determined(view.day), view), ()
+
+    def opening_roots(self, view: MarketView) -> Sequence[str]:
+        # Too short a history is what staff should hear first: today's prices cannot mend it.
+        return list(
+            self._significance(self.determination_day(self._last_determined(view.day)), view)
+        )
 
     def review(self, month: Month, in_force: date | None, view: MarketView) -> Review:
         month = self._last_rebalance(month)
@@ -57,6 +60,21 @@ class Tilted(Weighting):
             return Review()
         targets = self._determine(month, view)
         return Review(targets, list(self._lapsed(month, targets, view)))
+
+    def upcoming(
+        self, last_close: date | None, in_force: date | None, view: MarketView
+    ) -> Upcoming | None:
+        if last_close is None:
+            return None
+        window = self.windows.last_opened(last_close).plus(1)
+        month = self._last_rebalance(window)
+        if not (in_force or date.min) < self.determination_day(month) <= last_close:
+            return None
+        due = self.windows.days(window)[0]
+        try:
+            return Upcoming(due, self._determine(month, view))
+        except Hold as why:
+            return Upcoming(due, None, str(why))
 
     def _lapsed(self, month: Month, targets: Determination, view: MarketView) -> Iterator[Event]:
         """A feed that stops must not hand over to our model unnoticed."""
@@ -73,6 +91,12 @@ class Tilted(Weighting):
         """The dates of the supplied figures that count for a rebalance."""
         previous = self.determination_day(self._last_rebalance(month.plus(-1)))
         return previous + timedelta(1), self.determination_day(month)
+
+    def _last_determined(self, day: date) -> Month:
+        """The month of the latest rebalance whose weights are set by the day's close."""
+        month = self._last_rebalance(Month.of(day).plus(1))
+        is_set = self.determination_day(month) <= day
+        return month if is_set else self._last_rebalance(month.plus(-1))
 
     def _last_rebalance(self, month: Month) -> Month:
         while month.month not in self.rebalance_months:

@@ -79,6 +79,28 @@ def test_an_unfinished_roll_goes_on_across_the_month_end():
     assert shares(closes["2024-02-01"]) == {MAY: 1}
 
 
+def test_a_roll_left_unfinished_until_the_next_window_catches_up_with_that_one():
+    # February's window opens on the 7th, so three of its steps are due by the 9th.
+    toml = OIL.replace(ODD_MONTHS, "H0 K0 N0 N0 N0 U0 U0 X0 X0 F1 F1 H1")
+    stuck = REFERENCE.exchange("CL").between(day("2024-01-11"), day("2024-02-08"))
+    faults = {(str(on), MARCH): "limit" for on in stuck}
+    closes = calculate(toml, settlements(FLAT, faults), to="2024-02-12")
+    assert shares(closes["2024-02-08"]) == approx({MARCH: 0.4, MAY: 0.6})
+    assert shares(closes["2024-02-09"]) == approx({MAY: 0.4, JULY: 0.6})
+    assert shares(closes["2024-02-12"]) == approx({MAY: 0.2, JULY: 0.8})
+
+
+def test_a_price_that_is_missing_on_the_start_date_stands_still_too():
+    prices = settlements({MARCH: (80, {"2024-01-03": 84, "2024-01-04": 88})})
+    gap = prices.replace("2024-01-03,CL,2024-03,84,\n", "")
+    toml = OIL.replace("01-05", "01-03")
+    first, second = calculate(toml, gap, to="2024-01-04").values()
+    assert (first.level, first.interim, second.level) == (100, True, approx(110))
+    assert f"{MARCH}: no usable price by the deadline" in told(first, "disruption")
+    with pytest.raises(Hold, match=f"{MARCH} is held from the start, and has no price from 2023"):
+        calculate(toml, settlements(FLAT, first="2024-01-04"), to="2024-01-04")
+
+
 def test_an_exchange_holiday_postpones_its_own_commodity_only_and_is_routine():
     # The LME was shut on Monday 8 May 2023, the second day of the window.
     toml = f"""

@@ -195,3 +195,10 @@ def test_the_whole_proxy_rebalances_each_quarter_within_its_limits(desk):
     assert min(held.values()) >= 0.02
     assert 0.1 < held["GC"] <= 0.4
     assert {row["marks"] for row in desk.table("levels", "Q")} == {"proxy"}
+
+
+def test_a_new_workspace_is_told_of_the_history_before_the_start_dates_prices(desk):
+    desk.run("add", "QCI-PROXY")
+    error = desk.refused("backfill", "--to", START)
+    assert "need the open interest of BO C CC CL" in error
+    assert "to 2021-12-30" in error
