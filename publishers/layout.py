@@ -136,8 +136,8 @@ class Layout(Options):
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.line_ending)
         if self.header:
-            writer.writerow(map(_for_a_spreadsheet, table[0]))
-        writer.writerows(map(_for_a_spreadsheet, row.values()) for row in table)
+            writer.writerow(map(for_a_spreadsheet, table[0]))
+        writer.writerows(map(for_a_spreadsheet, row.values()) for row in table)
         return text.getvalue().encode()
 
     @field_validator("columns", mode="before")
@@ -204,7 +204,7 @@ def _is_a_level(field: str | Fixed) -> bool:
     return field in ("level", "old_level")
 
 
-def _for_a_spreadsheet(cell: Cell) -> str:
+def for_a_spreadsheet(cell: Cell) -> str:
     """Text stays on its line and is never taken for a formula. A negative number stays one."""
     if isinstance(cell, str):
         text = _CONTROLS.sub(" ", cell)
