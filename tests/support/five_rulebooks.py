@@ -6,7 +6,7 @@ The look-back windows are shortened, so that a few months of history are enough.
 import math
 import random
 from collections import defaultdict
-from datetime import date
+from datetime import date, timedelta
 
 from calendars import ReferenceData
 from engine.cycle.catalog import load_catalog
@@ -59,9 +59,11 @@ class Market:
     def _make_settlements(self, last):
         reference = ReferenceData()
         for root in sorted({root for rule in self._rules.values() for root in rule.roots}):
-            far_from = date(2024, 1, 1) if root == "MO" else date.max
+            far_from = date(2024, 1, 1) if root == "MO" else date(2024, 3, 1)
             for day, rest in market.settlements(reference, root, FIRST_PRICE, last, far_from):
-                if not (line := f"{day},{rest}").startswith(MISSING):
+                # Only the determinations, early in each month, read the far end of a curve.
+                is_read = day.day <= 8 or rest.split(",")[1] < str(day + timedelta(450))
+                if is_read and not (line := f"{day},{rest}").startswith(MISSING):
                     flag = "limit" if line.startswith(AT_THE_LIMIT) else ""
                     self._rows["settlements", day].append(line + flag)
 
