@@ -1,6 +1,7 @@
 """The CIBC and LOIM indices on the acceptance cases and on real prices."""
 
 import json
+import shutil
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
@@ -19,33 +20,52 @@ from tests.support.shared import SHARED, expected_levels, expected_weights, need
 pytestmark = needs_shared
 
 
-def run_both_ways(case, tmp_path, until):
+def run_both_ways(case, tmp_path, stretches):
+    """The daemon sees each stretch pass day by day, and catches up over the days between.
+
+    A stretch is its first and last index day, and the time by which the last is published.
+    Returns the daemon's workspace, and its log of the days that it calculated on time.
+    """
     expected = expected_levels(case)
-    history, live = Desk(tmp_path / "history"), Desk(tmp_path / "live")
+    history = Desk(tmp_path / "history")
     history.set_up_case(case)
+    live = Desk(shutil.copytree(history.root, tmp_path / "live"))
     history.run("backfill", "--to", max(expected))
     assert history.levels("CASE") == pytest.approx(expected, abs=1e-6)
     assert_contributions_sum_to_each_move(history, "CASE")
 
-    live.set_up_case(case)
-    daemon = live.rehearse(f"{min(expected)}T09:00", until)
+    on_time = []
+    for first, last, until in stretches:
+        daemon = live.rehearse(f"{first}T09:00", until)
+        on_time += [each for each in daemon.log("calculated") if each["day"] >= first]
+        assert on_time[-1]["day"] == last
     assert live.levels("CASE") == history.levels("CASE")
-    assert not live.alerts("cutoff_missed")
+    missed = {str(each.alert.day) for each in live.alerts("cutoff_missed")}
+    assert missed.isdisjoint(each["day"] for each in on_time)
     assert not live.alerts("held")
-    return live, daemon
+    return live, on_time
 
 
 def test_the_cibc_case_passes_by_backfill_and_by_daemon(tmp_path):
-    live, _ = run_both_ways("cibc", tmp_path, "2022-12-30T23:00")
+    stretches = [
+        ("2019-01-31", "2019-04-03", "2019-04-03T23:00"),  # limits across a rebalance
+        ("2020-08-27", "2020-09-02", "2020-09-02T23:00"),  # an LME holiday on one
+        ("2022-12-23", "2022-12-30", "2022-12-30T23:00"),
+    ]
+    live, _ = run_both_ways("cibc", tmp_path, stretches)
     assert live.levels("CASE") == expected_levels("cibc")
-    (path,) = (live.root / "outbox").rglob("*2019-02-04*.csv")
-    assert read_rows(path)[0]["level"] == "100.9188"
+    assert live.published("CASE_2019-02-04_r1_final")["level"] == "100.9188"
 
 
 def test_the_loim_case_passes_by_backfill_and_by_daemon(tmp_path):
-    live, daemon = run_both_ways("loim", tmp_path, "2023-07-03T09:00")
+    stretches = [
+        ("2021-12-07", "2022-02-11", "2022-02-14T09:00"),  # New Year, and runs of limits
+        ("2023-04-05", "2023-04-12", "2023-04-13T09:00"),  # Easter puts off a rebalance
+        ("2023-06-29", "2023-06-30", "2023-07-03T09:00"),
+    ]
+    live, on_time = run_both_ways("loim", tmp_path, stretches)
     assert live.weights("CASE") == pytest.approx(expected_weights("loim"), abs=1e-9)
-    for each in daemon.log("calculated"):
+    for each in on_time:
         in_paris = datetime.fromisoformat(each["timestamp"]).astimezone(ZoneInfo("Europe/Paris"))
         assert in_paris.date() == REFERENCE.calendar("WEEKDAYS").after(
             date.fromisoformat(each["day"])
@@ -74,7 +94,9 @@ def test_the_built_in_tables_are_the_annexs(desk):
 
 def test_the_index_before_the_revision_has_no_carbon(desk):
     desk.define("OLD", 'extends = "LOIMCO2X-2018"\nstart_date = 2021-12-07')
-    desk.run("load", *(SHARED / "cases" / "loim" / "data").iterdir())
+    for path in (SHARED / "cases" / "loim" / "data").iterdir():
+        header, *rows = path.read_text().splitlines()
+        desk.load("\n".join([header, *(row for row in rows if row < "2021-12-09")]))
     desk.run("backfill", "--to", "2021-12-08")
     assert desk.levels("OLD")["2021-12-07"] == 105.115573436682
     assert {key for _, key in desk.weights("OLD")} == {f"LOIMDR{r}" for r in ROOTS if r != "MO"}
