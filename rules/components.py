@@ -1,6 +1,6 @@
 """A component index: supplied as a series, or calculated here."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import timedelta
 from typing import NamedTuple, Self
 
@@ -94,6 +94,35 @@ class Underlying(NamedTuple):
             return None
         before = view.holdings(self.instrument, view.day - timedelta(1)) or {}
         return sorted({c for each in (before, after) for c, units in each.items() if units})
+
+
+class Closes(NamedTuple):
+    """By instrument."""
+
+    prices: dict[str, float]
+    disruptions: dict[str, Disruption]
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name, each in self.disruptions.items() if each.cause is Cause.MISSING]
+
+
+def closes(
+    view: MarketView, members: Iterable[Underlying], last: Callable[[str], Quote | None]
+) -> Closes:
+    """Today's levels and disruptions. Where a level is lacking, the `last` available stands."""
+    observed = {each.instrument: each.observe(view) for each in members}
+    prices = require_levels({name: quote or last(name) for name, (quote, _) in observed.items()})
+    return Closes(prices, {name: found for name, (_, found) in observed.items() if found})
+
+
+def require_levels(quotes: Mapping[str, Quote | None]) -> dict[str, float]:
+    if lacking := [name for name, quote in quotes.items() if quote is None]:
+        raise Hold(
+            f"there is no level of {', '.join(lacking)} for the day, and no earlier one to stand"
+            " for it: load one, as date,series,value"
+        )
+    return {name: quote.value for name, quote in quotes.items() if quote}
 
 
 def component_disruption(

@@ -26,12 +26,16 @@ class Waiting(Exception):
 class Silence(Hold):
     """A feed has sent nothing, which is more likely our outage than the market's."""
 
-    def __init__(self, feed: str, day: date) -> None:
-        super().__init__(
-            f"no data at all from {feed} for {day}, which is not taken for a market disruption"
-            " unless the days on both sides have data. Load the prices; or, if the exchange was"
-            " shut, run `closebell amend closed`; or, if it sent none, `closebell declare`"
+    def __init__(self, feed: str, day: date, needed_to_start: Sequence[str] = ()) -> None:
+        advice = (
+            f"the index's start date. Load its history, with {', '.join(needed_to_start)} for that"
+            " day; or, if your history begins later, set another `start_date` in its definition"
+            if needed_to_start
+            else "which is not taken for a market disruption unless the days on both sides have"
+            " data. Load the prices; or, if the exchange was shut, run `closebell amend closed`;"
+            " or, if it sent none, `closebell declare`"
         )
+        super().__init__(f"no data at all from {feed} for {day}, {advice}")
         self.feed = feed
 
 
@@ -63,7 +67,7 @@ def require_inputs(day: Day, now: datetime, watching_since: datetime | None) -> 
         before, after = _neighbour(day, own, -1), _neighbour(day, own, 1)
         is_latest = watched and now < day.version.deadline_at(after)
         if not (_has_data(day, own, before) and (is_latest or _has_data(day, own, after))):
-            raise Silence(feed, day.day)
+            raise Silence(feed, day.day, () if day.previous else names)
 
 
 def first_day(index: Index, market: Market) -> date:

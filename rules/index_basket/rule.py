@@ -8,17 +8,23 @@ from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from itertools import takewhile
 from math import fsum
-from typing import NamedTuple
 
 from msgspec import Struct
 
 from calendars import Month
 from calendars.calendar import FIRST_DAY
-from rules.components import exchanged, require_positive, successors, underlyings
-from rules.disruption import Cause, Disruption
+from rules.components import (
+    Closes,
+    closes,
+    exchanged,
+    require_levels,
+    require_positive,
+    successors,
+    underlyings,
+)
 from rules.index_basket.rebalancing import Rebalance, Timing, trade
 from rules.index_basket.settings import IndexBasketSettings
-from rules.market import MarketView
+from rules.market import MarketView, Quote
 from rules.rounding import rounded
 from rules.rule import Need, Rule, Terms
 from rules.step import Determination, Event, EventKind, Hold, Planned, Posted, Step
@@ -44,11 +50,6 @@ class IndexBasketState(Struct, frozen=True, omit_defaults=True):
     disrupted_since: Mapping[str, date] = {}
 
 
-class _Closes(NamedTuple):
-    prices: dict[str, float]
-    disruptions: dict[str, Disruption]
-
-
 class IndexBasket(Rule[IndexBasketState]):
     settings_type = IndexBasketSettings
     state_type = IndexBasketState
@@ -71,9 +72,8 @@ class IndexBasket(Rule[IndexBasketState]):
         return self._needs
 
     def start(self, view: MarketView) -> Step[IndexBasketState]:
-        prices, disruptions = self._closes(view)
-        missing = [name for name, each in disruptions.items() if each.cause is Cause.MISSING]
-        if missing and not view.released:
+        prices, disruptions = opening = self._closes(view)
+        if (missing := opening.missing) and not view.released:
             raise Hold(
                 f"the first units need a level of {', '.join(missing)} for {view.day}: load it,"
                 " choose another start_date, or release the day to use the last available"
@@ -133,7 +133,8 @@ class IndexBasket(Rule[IndexBasketState]):
         """A component that leaves is swapped at the last close. New weights wait for new units."""
         assert isinstance(earlier, IndexBasket)
         names = [each.instrument for each in self._members.values()]
-        prices = {n: state.prices[n] if n in state.prices else self._last(view, n) for n in names}
+        joining = require_levels({n: self._last(view, n) for n in names if n not in state.prices})
+        prices = {n: joining[n] if n in joining else state.prices[n] for n in names}
         leaving = successors(earlier._members, self._members, self._weights)
 
         def swapped(units: Mapping[str, float]) -> dict[str, float]:
@@ -172,24 +173,15 @@ class IndexBasket(Rule[IndexBasketState]):
                 planned.append(Planned(day, EventKind.REBALANCE, f"step {step} of {window}"))
         return sorted((each for each in planned if first <= each.day), key=lambda each: each.day)
 
-    def _closes(self, view: MarketView) -> _Closes:
-        prices, disruptions = {}, {}
-        for member in self._members.values():
-            name = member.instrument
-            quote, disruption = member.observe(view)
-            prices[name] = quote.value if quote else self._last(view, name)
-            if disruption:
-                disruptions[name] = disruption
-        return _Closes(prices, disruptions)
+    def _closes(self, view: MarketView) -> Closes:
+        return closes(view, self._members.values(), lambda name: self._last(view, name))
 
-    def _last(self, view: MarketView, instrument: str) -> float:
+    def _last(self, view: MarketView, instrument: str) -> Quote | None:
         """The last available level. One from a day that is not an index day never counts."""
         quote = view.latest(instrument)
         while quote and not self.calendar.is_open(quote.day):
             quote = view.latest(instrument, quote.day - timedelta(1))
-        if quote is None:
-            raise Hold(f"{instrument} has no level on an index day up to {view.day}: load one")
-        return quote.value
+        return quote
 
     def _new_units(
         self, level: float, prices: Mapping[str, float], day: date, traded_from: date

@@ -100,11 +100,14 @@ class Determiner:
 
     def _readings(self, view: MarketView, day: date, last_determined: date) -> dict[str, _Reading]:
         """Every commodity's, or one `Hold` with every commodity's problem."""
+        too_short: dict[date, list[str]] = {}
+        for root, front in self._fronts.items():
+            if not front.has_history(view, day):
+                too_short.setdefault(front.first_day_needed(day), []).append(self._named(root))
         problems = [
-            f"{self._named(root)} has too short a history, and needs its front contracts' prices"
-            f" from {front.first_day_needed(day)}"
-            for root, front in self._fronts.items()
-            if not front.has_history(view, day)
+            f"too short a history for {', '.join(names)}: load the front contracts' settlements"
+            f" from {first}"
+            for first, names in sorted(too_short.items())
         ]
         readings = {}
         for root in () if problems else self._fronts:

@@ -12,8 +12,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from calendars import Month
-from rules.components import successors, underlyings
-from rules.disruption import Cause, Disruption
+from rules.components import closes, require_levels, successors, underlyings
+from rules.disruption import Disruption
 from rules.market import MarketView
 from rules.risk_parity.determination import Determiner
 from rules.risk_parity.period import Period, open_period
@@ -75,13 +75,8 @@ class RiskParity(Rule[RiskParityState]):
         day, level = view.day, self.start_level
         determined = self._determiner.latest_day(day)
         determination, events = self._determiner.determine(view, determined, date.min)
-        prices, disruptions = self._closes(view)
-        missing = [name for name, each in disruptions.items() if each.cause is Cause.MISSING]
-        if missing and not view.released:
-            raise Hold(
-                f"the index cannot start without a level of {', '.join(missing)} for {day}: load"
-                " it, choose another start_date, or release the day to use the last available"
-            )
+        prices, disruptions = opening = closes(view, self._members.values(), view.latest)
+        self._require_recent(view, opening.missing)
         period = self._open_period(day, level, determination.weights, prices)
         targets = determination.weights if day < self._rebalancing_day(determined) else {}
         lasted = self._days_disrupted({}, disruptions, day)
@@ -92,7 +87,7 @@ class RiskParity(Rule[RiskParityState]):
 
     def step(self, state: RiskParityState, view: MarketView) -> Step[RiskParityState]:
         day = view.day
-        prices, disruptions = self._closes(view)
+        prices, disruptions = closes(view, self._members.values(), view.latest)
         lasted = self._days_disrupted(state.disrupted_days, disruptions, day)
         events = [*(each.event() for each in disruptions.values()), *self._escalations(lasted)]
         state = replace(state, disrupted_days=lasted)
@@ -138,8 +133,8 @@ class RiskParity(Rule[RiskParityState]):
             state = replace(state, determined=determined, targets={})
         if self._fees == earlier._fees:
             return state
-        prices = dict(state.prices)
-        prices |= {n: self._last(view, n, state.day) for n in self._fees if n not in prices}
+        joining = {n: view.latest(n, state.day) for n in self._fees if n not in state.prices}
+        prices = {**state.prices, **require_levels(joining)}
         sizes = self.settings.risk_budgets | {
             key: state.period.units.get(name, 0.0) * prices[name]
             for key, (name, _, _) in earlier._members.items()
@@ -202,19 +197,20 @@ class RiskParity(Rule[RiskParityState]):
         routine = not self._all_open.is_open(day)
         return [Event(EventKind.REBALANCE_POSTPONED, "weights", detail, routine)]
 
-    def _closes(self, view: MarketView) -> tuple[dict[str, float], _Disruptions]:
-        observed = {each.instrument: each.observe(view) for each in self._members.values()}
-        prices = {
-            name: quote.value if quote else self._last(view, name, view.day)
-            for name, (quote, _) in observed.items()
-        }
-        return prices, {name: found for name, (_, found) in observed.items() if found}
-
-    def _last(self, view: MarketView, instrument: str, day: date) -> float:
-        quote = view.latest(instrument, day)
-        if quote is None:
-            raise Hold(f"{instrument} has no level on or before {day}: load one")
-        return quote.value
+    def _require_recent(self, view: MarketView, missing: Sequence[str]) -> None:
+        """The start date may rest on a last available level, but not on one long out of date."""
+        most = self.settings.max_disruption_days
+        stale = [
+            f"{name} since {quote.day}"
+            for name in missing
+            if (quote := view.latest(name)) and quote.day < self._all_open.before(view.day, most)
+        ]
+        if stale and not view.released:
+            raise Hold(
+                f"the index cannot start on levels over {most} trading days old, and there is none"
+                f" of {', '.join(stale)}: load those of {view.day}, choose another start_date, or"
+                " release the day to use the last available"
+            )
 
     def _at_limit(self, view: MarketView, among: Mapping[str, object]) -> list[str]:
         members = (each for each in self._members.values() if each.instrument in among)

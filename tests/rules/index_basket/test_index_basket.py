@@ -218,6 +218,19 @@ def test_a_start_with_no_level_is_held_until_released(desk):
     assert february(desk) == [163, 172, 181, 190]
 
 
+def test_a_start_before_the_history_says_what_to_load_or_change(desk):
+    set_up(desk, basket(start="2023-06-30"))
+    error = " ".join(desk.refused("backfill", "--to", "2024-02-06").split())
+    assert "for 2023-06-30, the index's start date. Load its history, with COPPER, GOLD" in error
+    assert "set another `start_date`" in error
+
+
+def test_every_series_that_was_never_loaded_is_named_at_once(desk):
+    more = "total_weight = 3\ncomponents.OIL.weight = 1\ncomponents.TIN.weight = 1"
+    set_up(desk, basket(more))
+    assert "no level of OIL, TIN" in desk.refused("backfill", "--to", "2024-02-06")
+
+
 def test_units_are_not_calculated_at_a_level_that_is_not_positive(desk):
     set_up(desk, copper=COPPER | {"2024-01-30": 0})
     assert "COPPER stands at 0.0" in desk.refused("backfill", "--to", "2024-02-06")

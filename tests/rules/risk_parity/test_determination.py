@@ -132,9 +132,8 @@ def test_the_front_index_skips_new_york_holidays_and_counts_them_as_weekdays(des
 def test_too_short_a_history_names_each_component_and_the_first_date_needed(desk):
     set_up(desk, loim(["CL", "LC"], days=260), {"CL": 0.02, "LC": 0.02})
     error = " ".join(desk.refused("backfill", "--to", "2024-02-07").split())
-    for name in ("LOIMDRCL (CL)", "LOIMDRLC (LC)"):
-        needed = "needs its front contracts' prices from 2023-02-07"
-        assert f"{name} has too short a history, and {needed}" in error
+    assert "too short a history for LOIMDRCL (CL), LOIMDRLC (LC): load" in error
+    assert "the front contracts' settlements from 2023-02-07" in error
 
 
 def test_with_no_start_date_it_starts_once_the_history_is_long_enough(desk):

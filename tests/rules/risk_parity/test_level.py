@@ -90,6 +90,22 @@ def test_there_is_no_adjustment_in_the_first_period(desk):
     assert levels_on(desk, "2024-02-08") == [104]
 
 
+def test_a_start_date_with_a_level_missing_rests_on_the_last_available(desk):
+    # Cattle's 100 points buy 1.25 units at the 80 of the 6th.
+    cattle = {"2024-02-06": 80, "2024-02-07": None, "2024-02-08": 88}
+    set_up(desk, {"CL": {}, "LC": cattle}, "2024-02-08")
+    assert levels_on(desk, "2024-02-07", "2024-02-08") == [100, 110]
+    assert days_with(desk, "RP", "disruption") == ["2024-02-07"]
+
+
+def test_a_start_on_a_level_over_five_days_old_is_held_until_released(desk):
+    cattle = {"2024-02-02": None, "2024-02-12": 110}
+    set_up(desk, {"CL": {}, "LC": cattle}, "2024-02-12", start="2024-02-09")
+    assert "none of LOIMDRLC since 2024-02-01" in desk.refused("backfill", "--to", "2024-02-12")
+    desk.run("release", "RP", "2024-02-09", "--reason", "the level of the 1st will do")
+    assert levels_on(desk, "2024-02-09", "2024-02-12") == [100, 110]
+
+
 @pytest.mark.parametrize(("rule", "easter"), [("", [100, 150]), (SKIP, [None, None])])
 def test_the_rebalance_waits_until_every_exchange_is_open(desk, rule, easter):
     # After the determination on 6 April 2023 come Good Friday, and Easter Monday in London.
