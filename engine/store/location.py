@@ -55,7 +55,7 @@ class Location(Settings):
         """The text of a closebell.toml, changed to name this database and in nothing else."""
         values = self.model_dump(exclude_defaults=True)
         others = {key: each for key, each in tomllib.loads(settings).items() if key != "database"}
-        candidates = (settings, _AS_A_TABLE.sub("", settings), _AS_KEYS.sub("", settings))
+        candidates = (settings, _AS_A_TABLE.sub(_remarks, settings), _AS_KEYS.sub("", settings))
         rest = next((each for each in candidates if _parses_as(each, others)), None)
         if rest is None:
             raise UserError("closebell.toml: write the database's settings as a [database] table")
@@ -63,6 +63,11 @@ class Location(Settings):
             f"{key} = {json.dumps(each, ensure_ascii=False)}\n" for key, each in values.items()
         ]
         return f"{rest.rstrip()}\n\n[database]\n{''.join(lines)}" if lines else rest
+
+
+def _remarks(table: re.Match[str]) -> str:
+    """Kept, since those at a table's end are about the next."""
+    return "".join(line for line in table[0].splitlines(True) if line.lstrip().startswith("#"))
 
 
 def _parses_as(settings: str, wanted: object) -> bool:

@@ -43,10 +43,12 @@ def move(workspace: Workspace, database: Location) -> tuple[int, Path]:
         closing(database.open(workspace.root, "the database")) as target,
         without_daemon(source),
         source.exclusive() as old,
-        replacing(settings_file, private=database.has_password) as new_settings,
     ):
-        new_settings.write(settings.encode())
-        with emptied(target, known_revisions()[-1]) as new:
+        with (
+            replacing(settings_file, private=database.has_password) as new_settings,
+            emptied(target, known_revisions()[-1]) as new,
+        ):
+            new_settings.write(settings.encode())
             count = sum(fill(new, table, rows_of(old, table)) for table in stored_tables(old))
         for suffix in ("", "-wal", "-shm"):
             if (part := Path(f"{file}{suffix}")).exists():

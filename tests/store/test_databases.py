@@ -1,4 +1,5 @@
 import threading
+import tomllib
 from datetime import UTC, datetime
 
 import pytest
@@ -7,6 +8,7 @@ from sqlalchemy import func, select
 from engine.store import tables
 from engine.store.failures import Deposed
 from engine.store.journal import last_entry
+from engine.store.location import Location
 from tests.support.crude import LEVELS, crude_csv
 from tests.support.desk import Desk, closebell, wait_for
 
@@ -32,6 +34,44 @@ def test_writers_take_turns_so_ids_follow_the_journal(desk):
     with desk.database() as db:
         rows = db.execute(select(tables.files.c.id, tables.files.c.entry).order_by("id"))
         assert list(map(tuple, rows)) == [(n, n) for n in range(1, 41)]
+
+
+def test_an_unbroken_run_of_commits_does_not_shut_another_writer_out(desk):
+    desk.set_database("lock_wait_seconds = 10")
+    begun, served = threading.Event(), threading.Event()
+
+    def hog(store):
+        while not served.is_set():
+            with store.exclusive():
+                begun.set()
+                served.wait(0.25)
+
+    with desk.workspace() as backfill, desk.workspace() as daemon:
+        (thread := threading.Thread(target=hog, args=[backfill.store])).start()
+        try:
+            for _ in range(3):
+                begun.clear()
+                begun.wait()
+                add_file(daemon.store)
+        finally:
+            served.set()
+            thread.join()
+    with desk.database() as db:
+        assert db.scalar(FILE_COUNT) == 3
+
+
+@pytest.mark.parametrize(
+    "old",
+    [
+        '[database]\nurl = "postgresql://a@b/old"\n\n# about groups\n[groups]\nx = ["A"]\n',
+        'database.url = "postgresql://a@b/old"\n# about groups\n[groups]\nx = ["A"]\n',
+        '# about groups\n[groups]\r\nx = ["A"]\r\n[ database ] # ours\r\nurl_env = "OLD"',
+    ],
+)
+def test_naming_another_database_changes_nothing_else_in_the_settings(old):
+    new = Location(url_env="NEW").written_into(old)
+    assert tomllib.loads(new) == {"groups": {"x": ["A"]}, "database": {"url_env": "NEW"}}
+    assert "# about groups\n[groups]" in new
 
 
 def test_a_read_is_one_snapshot_and_holds_up_no_writer(desk):
