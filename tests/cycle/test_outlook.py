@@ -83,3 +83,25 @@ def test_tilted_weights_are_known_from_their_determination_day(desk):
     desk.load(series("SCORE-NG", {"2024-01-31": 1}))
     # Three quarters of the open interest, less 0.05 for a score one below the average.
     assert outlook(desk) == {"2024-02-07": approx({"CL": 0.7, "NG": 0.3})}
+
+
+def test_the_commands_warn_of_bad_weights_and_list_good_ones_before_their_window(desk):
+    desk.define("B", SUPPLIED)
+    desk.load(settlements(PRICES))
+    desk.load(weights({"2024-01-02": HALVES}))
+    desk.run("backfill", "--to", "2024-01-03")
+    loaded = desk.attempt("load", desk.file(weights({"2024-01-04": BAD})))
+    listed = desk.attempt("weights", "B")
+    for ran in (loaded, listed):
+        assert ran.code == 0
+        assert "warning: B will be held on 2024-01-08" in ran.err
+    assert "2024-01-04" not in listed.out
+
+    assert not desk.attempt("load", desk.file(weights({"2024-01-04": NEW}))).err
+    marks = {row["date"]: row["marks"] for row in desk.table("weights", "B")}
+    assert marks == {"2024-01-02": "", "2024-01-04": "upcoming"}
+    assert desk.weights("B")["2024-01-04", "NG"] == 0.8
+    desk.run("backfill", "--to", "2024-01-08")
+    assert [list(row) for row in desk.table("weights", "B")] == [
+        ["date", "component", "weight"]
+    ] * 4

@@ -14,6 +14,7 @@ from engine.cli.common import (
     open_workspace,
     print_table,
     time_option,
+    warn,
 )
 
 app = typer.Typer()
@@ -61,19 +62,29 @@ def weights(
     last: ToDay = None,
     as_csv: AsCsv = False,
 ) -> None:
-    """List the target weights by determination date."""
+    """List the target weights by determination date, with any that are yet to be taken up."""
     from engine.cycle.catalog import load_catalog
     from engine.cycle.history import determinations_between
+    from engine.cycle.outlook import upcoming_weights
 
     workspace = open_workspace(context)
+    first, last = first or date.min, last or date.max
     with workspace.store.read() as db:
-        index = load_catalog(db, workspace.indices).get(index_id)
-        found = determinations_between(db, index, first or date.min, last or date.max)
+        catalog = load_catalog(db, workspace.indices)
+        index = catalog.get(index_id)
+        found = [(each, False) for each in determinations_between(db, index, first, last)]
+        for ahead in upcoming_weights(db, catalog.reference, index):
+            if ahead.targets is None:
+                warn(f"{index.id} will be held on {ahead.due}: {ahead.problem}")
+            elif first <= ahead.targets.day <= last:
+                found.append((ahead.targets, True))
     marks = {"proxy": index.latest.definition.proxy, "synthetic": workspace.settings.synthetic}
-    label = [" ".join(mark for mark, applies in marks.items() if applies)] * any(marks.values())
+    labels = [mark for mark, applies in marks.items() if applies]
+    is_marked = bool(labels) or any(is_upcoming for _, is_upcoming in found)
+    header = ("date", "component", "weight", *["marks"] * is_marked)
     rows = (
-        (each.day, component, as_carried(weight), *label)
-        for each in found
+        (each.day, component, as_carried(weight), " ".join(["upcoming"] * is_upcoming + labels))
+        for each, is_upcoming in found
         for component, weight in sorted(each.weights.items())
     )
-    print_table(("date", "component", "weight", *["marks"] * len(label)), rows, as_csv)
+    print_table(header, (row[: len(header)] for row in rows), as_csv)

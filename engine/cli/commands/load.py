@@ -14,6 +14,7 @@ from engine.intake.numbers import Mark
 if TYPE_CHECKING:
     from engine.intake.batch import Batch
     from engine.intake.loading import Loaded
+    from engine.workspace import Workspace
 
 app = typer.Typer()
 
@@ -36,6 +37,7 @@ def load(
     from engine.intake.loading import load_batch, plan_load
     from engine.intake.reading import read_for
     from engine.intake.settings import Format
+    from engine.store.observations import Kind
 
     workspace = open_workspace(context)
     stated = Format(date_order=date_order, decimal=decimal)
@@ -50,6 +52,8 @@ def load(
                 with workspace.write("load") as txn:
                     loaded = load_batch(txn, batch, on_progress)
         _report(path, batch, loaded, dry_run)
+        if not dry_run and any(each.kind == Kind.WEIGHTS for each in batch.observations):
+            _warn_of_bad_weights(workspace)
 
     problems: list[str] = []
     for path in files:
@@ -60,6 +64,15 @@ def load(
             problems += error.problems
     if problems:
         raise UserError(*dict.fromkeys(problems))
+
+
+def _warn_of_bad_weights(workspace: "Workspace") -> None:
+    from engine.alerts.outlook import weights_alerts
+    from engine.cycle.catalog import load_catalog
+
+    with workspace.store.read() as db:
+        for alert in weights_alerts(db, load_catalog(db, workspace.indices)):
+            warn(alert.message)
 
 
 def _report(path: Path, batch: "Batch", loaded: "Loaded", dry_run: bool) -> None:
