@@ -43,13 +43,17 @@ class OpenModel:
         self._view = view
         self._day = day
         self._month = Month.of(day)
+        self._gaps: dict[str, str] = {}
+        """By root: the missing price at which its run of monthly returns ends."""
 
     def scores(self, tables: Mapping[str, Table]) -> tuple[dict[str, float], Workings]:
         """From -1 to 1: half is inflation sensitivity, and half roll yield."""
         returns = {r: self._monthly(partial(self._rolled_return, t)) for r, t in tables.items()}
         spot = {root: self._spot_growth(root) for root in tables}
         if short := [root for root in tables if len(returns[root]) < _YEAR or not spot[root]]:
-            raise self._too_short(f"settlements of {' '.join(short)}")
+            gaps = [self._gaps[r] for r in short if r in self._gaps and len(returns[r]) < _YEAR]
+            example = f" (there is no usable price for {gaps[0]})" if gaps else ""
+            raise self._too_short(f"settlements of {' '.join(short)}", example)
         inflation, high_months = self._inflation()
         metrics: dict[str, dict[str, float]] = {
             "cpi_correlation": {r: _correlation(returns[r], inflation) for r in tables},
@@ -117,6 +121,7 @@ class OpenModel:
         ):
             bought, sold = (recent_quote(self._view, contract, day) for day in span)
             if not (bought and sold and bought.value > 0):
+                self._gaps[contract.root] = f"{contract} on {span[0] if sold else span[1]}"
                 return None
             growth *= sold.value / bought.value
         return growth - 1
@@ -186,11 +191,11 @@ class OpenModel:
     def _month_end(self, month: Month) -> date:
         return self._calendar.nth(*month, -1)
 
-    def _too_short(self, inputs: str) -> Hold:
+    def _too_short(self, inputs: str, example: str = "") -> Hold:
         first = self._month_end(self._month.plus(-_YEAR)) - timedelta(1)
         return Hold(
             f"too short a history: the weights of {self._day} need {inputs} from {first} to"
-            f" {self._day}. Load them, or supply the scores and the debasement indicator"
+            f" {self._day}{example}. Load them, or supply the scores and the debasement indicator"
         )
 
 

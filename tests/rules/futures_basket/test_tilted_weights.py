@@ -155,13 +155,14 @@ def test_only_figures_published_by_the_day_count():
     [
         ("2021-12-30", [], "open interest of CL GC HG NG from 2021-12-23 to 2021-12-30"),
         ("2021-06-01", [], "settlements of CL GC HG NG from 2020-12-30 to 2021-12-31"),
+        ("2021-06-01", [], "there is no usable price for CL 2021-09 on 2021-05-28"),
         ("2020-12-01", RATES, "USCPI for each month from 2019-12 to 2021-11, and it has none"),
         ("2020-12-01", [CPI.split("\n2021-09")[0]], "it has 2018-01 to 2021-08"),
         ("2020-12-01", [CPI], "UST2Y and UST10Y from 2020-12-30"),
         ("2021-12-01", SCORES[:3], "not SCORE-GC: load each with a date from 2021-10-01"),
         ("2021-12-01", [*SCORES, series("DEBASEMENT", {START: 40})], "must be from 0"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_lacking_is_named_with_its_dates(first, others, message):
     with pytest.raises(Hold, match=message):
