@@ -1,0 +1,21 @@
+"""closebell for a notebook: pandas frames out of a workspace, and indices over frames in memory.
+
+What is listed here is kept stable. The rest of `engine` is not an interface.
+"""
+
+from engine.api.calculating import Calculation, CalculationStopped, calculate
+from engine.api.reading import holdings, indices, levels, series, settlements, weights
+from engine.errors import UserError
+
+__all__ = [
+    "Calculation",
+    "CalculationStopped",
+    "UserError",
+    "calculate",
+    "holdings",
+    "indices",
+    "levels",
+    "series",
+    "settlements",
+    "weights",
+]

@@ -1,0 +1,163 @@
+"""An index calculated over frames in memory, by the step that the daemon takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from calendars import ReferenceData
+from engine.api.frames import Day, dated_frame, day_of, holdings_frame, weights_frame
+from engine.api.source import FrameSource
+from engine.cycle.advance import Pace, Progress, advance
+from engine.cycle.calculation import show_components
+from engine.cycle.catalog import version_from_file
+from engine.cycle.index import Index
+from engine.cycle.labels import index_labels
+from engine.cycle.market import Market
+from engine.cycle.rulings import Rulings
+from engine.errors import UserError
+from engine.store.observations import Kind
+from engine.store.outcomes import Outcome
+from engine.workspace import read_toml
+from rules.library import built_in_ids
+
+Definition = str | Path | Mapping[str, Any]
+
+_EVERY_DEADLINE_PASSED = datetime.max.replace(tzinfo=UTC)
+
+
+class Calculation:
+    """One index's days. Each frame is made when it is first asked for."""
+
+    def __init__(self, outcomes: Sequence[Outcome], labels: Sequence[str]) -> None:
+        self._outcomes = outcomes
+        self._labels = labels
+        self.components: dict[str, Calculation] = {}
+        """Every index that was calculated for this one, however deep it is held."""
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """By date, for posted days: `level` as carried, `interim` and `labels`."""
+        rows = ((e.day, e.level, e.interim) for e in self._outcomes if e.level is not None)
+        return dated_frame(("level", "interim"), rows, self._labels)
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        """By date, after each close: `instrument`, `units`, `price`, `weight` and `labels`."""
+        return holdings_frame(self._outcomes, self._labels)
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """By determination date, the target weights: `component`, `weight` and `labels`."""
+        by_day = {found.day: found for each in self._outcomes for found in each.determinations}
+        return weights_frame((by_day[day] for day in sorted(by_day)), self._labels)
+
+    @cached_property
+    def contributions(self) -> pd.DataFrame:
+        """By date: `source`, `points` and `labels`. A day's points sum to its move."""
+        rows = (
+            (e.day, *part) for e in self._outcomes for part in e.positions.contributions.items()
+        )
+        return dated_frame(("source", "points"), rows, self._labels)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """By date, the rolls, rebalances and disruptions: `kind`, `subject`, `detail`, `labels`."""
+        rows = (
+            (each.day, event.kind.value, event.subject, event.detail)
+            for each in self._outcomes
+            for event in each.events
+        )
+        return dated_frame(("kind", "subject", "detail"), rows, self._labels)
+
+
+class CalculationStopped(UserError):
+    """A day would be held for an operator. `partial` has the days before it."""
+
+    def __init__(self, problems: Sequence[str], partial: Calculation) -> None:
+        super().__init__(*problems)
+        self.partial = partial
+
+
+def calculate(
+    definition: Definition,
+    *,
+    settlements: pd.DataFrame | None = None,
+    series: pd.DataFrame | None = None,
+    weights: pd.DataFrame | None = None,
+    holdings: pd.DataFrame | None = None,
+    components: Mapping[str, Definition] | None = None,
+    to: Day | None = None,
+    index_id: str | None = None,
+) -> Calculation:
+    """Calculates a definition up to `to`, or to the last day of the data. Nothing is stored.
+
+    A definition is a built-in one's id, the path of a TOML file, or that file's settings. The
+    frames have the columns of closebell's own input files. `components` defines those indices
+    that it holds which are not built in. `index_id` is what `weights` calls it.
+    """
+    reference, name = ReferenceData(), index_id or _name_of(definition)
+    indices = _with_components(name, {**(components or {}), name: definition}, reference)
+    given = zip(Kind, (settlements, series, weights, holdings), strict=True)
+    source = FrameSource({kind: frame for kind, frame in given if frame is not None}, reference)
+    first, last = source.span()
+    last = day_of(to, last)
+    market = Market(source, reference, Rulings(), min(first, last), last)
+    show_components(market, indices)
+    pace = Pace(_EVERY_DEADLINE_PASSED, lambda index, day: day <= last)
+
+    found, problems = {}, []
+    for index in indices:
+        progress = Progress()
+        progress.take(advance(index, None, market, pace, is_component=index.id != name))
+        outcomes = [each.close.outcome for each in progress.done]
+        found[index.id] = Calculation(outcomes, index_labels(index) + sorted(source.labels))
+        problems += [f"{index.id} on {e.day or 'its first day'}: {e.why}" for e in progress.blocked]
+        if not outcomes and not progress.blocked:
+            problems.append(f"{index.id} starts after {last}: set its start_date")
+    result = found.pop(name)
+    result.components = found
+    if problems:
+        raise CalculationStopped(problems, result)
+    return result
+
+
+def _with_components(
+    name: str, defined: Mapping[str, Definition], reference: ReferenceData
+) -> list[Index]:
+    """Each after those that it holds."""
+    indices: dict[str, Index] = {}
+    wanted = [name]
+    for number, each in enumerate(wanted, 1):
+        if each not in defined and each not in built_in_ids():
+            raise UserError(f"{name} holds {each}, which is not built in: define it in components")
+        version = version_from_file(_written(defined.get(each, each)), reference, each)
+        indices[each] = Index(each, [replace(version, id=number)])
+        wanted += [held for held in indices[each].components if held not in wanted]
+    try:
+        order = TopologicalSorter({key: each.components for key, each in indices.items()})
+        return [indices[key] for key in order.static_order()]
+    except CycleError as error:
+        cycle = " holds ".join(error.args[1][::-1])
+        raise UserError(f"an index cannot hold itself: {cycle}") from None
+
+
+def _is_file(definition: str | Path) -> bool:
+    return isinstance(definition, Path) or definition.endswith(".toml")
+
+
+def _written(definition: Definition) -> Mapping[str, Any]:
+    if isinstance(definition, Mapping):
+        return definition
+    return read_toml(Path(definition)) if _is_file(definition) else {"extends": definition}
+
+
+def _name_of(definition: Definition) -> str:
+    if isinstance(definition, Mapping):
+        return str(definition.get("extends", "INDEX"))
+    return Path(definition).stem if _is_file(definition) else str(definition)
