@@ -1,6 +1,7 @@
 """Runs the real commands, and the real daemon, through a few evenings."""
 
 import json
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -30,6 +31,10 @@ def run_demo(directory: Path | None) -> None:
     _closebell(root, "levels", "CMDYCLER", "--from", scenario.FIRST_EVENING)
     _closebell(root, "status")
     print(f"The published files are in {root / 'outbox'}")
+    program = Path(sys.executable).with_name("closebell")
+    serve = [str(program) if program.exists() else "closebell", "-C", str(root), "serve"]
+    print("To see it all in the console, run this and open http://127.0.0.1:8000/")
+    print(f"  {shlex.join(serve)} --port 8000")
 
 
 def _command(root: Path, *arguments: object) -> list[str]:

@@ -1,0 +1,1 @@
+"""The operations console, the HTTP API and the feed."""

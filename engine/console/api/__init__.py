@@ -1,0 +1,1 @@
+"""What programs read: JSON and CSV, health and metrics."""

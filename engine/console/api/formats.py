@@ -1,0 +1,40 @@
+"""A listing as JSON or as CSV."""
+
+import csv
+import io
+from enum import StrEnum
+from typing import Any
+
+from fastapi import Response
+from pydantic import BaseModel
+
+from engine.cli.common import as_carried
+from engine.console.api.models import Listing, Page
+from publishers.layout import for_a_spreadsheet
+
+
+class Format(StrEnum):
+    JSON = "json"
+    CSV = "csv"
+
+
+def answer(listing: Listing[Any], row_type: type[BaseModel], form: Format) -> Response:
+    """CSV has no place for what is about the whole listing, so headers repeat it."""
+    headers = {"Closebell-Labels": " ".join(listing.labels)}
+    if isinstance(listing, Page):
+        headers["Closebell-Cursor"] = listing.cursor
+        headers["Closebell-More"] = str(listing.more).lower()
+    if form is Format.JSON:
+        return Response(listing.model_dump_json(), headers=headers, media_type="application/json")
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(row_type.model_fields)
+    writer.writerows([_cell(*field) for field in row] for row in listing.items)
+    return Response(text.getvalue(), headers=headers, media_type="text/csv")
+
+
+def _cell(name: str, value: Any) -> str:
+    if isinstance(value, float):
+        return as_carried(value)
+    if isinstance(value, list):
+        value = (" " if name == "labels" else "; ").join(map(str, value))
+    return for_a_spreadsheet(value.isoformat() if hasattr(value, "isoformat") else value)

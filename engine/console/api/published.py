@@ -1,0 +1,138 @@
+"""What subscribers were sent. All that a client reads comes from here."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, select
+
+from engine.console.api import models
+from engine.cycle.holdings import weighed
+from engine.errors import UserError
+from engine.store.encoding import from_json, stamp
+from engine.store.tables import journal, publications
+from publishers.publication import Kind, Publication
+
+_p = publications.c
+_OF_A_DAY = _p.kind.in_([Kind.LEVEL.value, Kind.NOT_POSTED.value])
+_CURSOR = re.compile(r"([0-9]{1,18})-([0-9a-f]{8})")
+
+
+class LostCursor(UserError):
+    """The record does not have the publication that the cursor stands at."""
+
+
+def sent_between(
+    db: Connection, index_id: str, first: date, last: date, as_of: datetime | None = None
+) -> list[Publication]:
+    """Every level and notice of no level, by day and then in the order sent."""
+    query = select(_p.body).where(
+        _p.index_id == index_id, _p.day.between(str(first), str(last)), _OF_A_DAY
+    )
+    if as_of:
+        query = query.join(journal, journal.c.id == _p.entry).where(journal.c.at <= stamp(as_of))
+    return [from_json(body, Publication) for body in db.scalars(query.order_by(_p.day, _p.id))]
+
+
+def standing(sent: Iterable[Publication]) -> list[Publication]:
+    """Each day's last word, where that is a level."""
+    return [each for each in {each.day: each for each in sent}.values() if each.kind is Kind.LEVEL]
+
+
+def last_level(db: Connection, index_id: str) -> Publication | None:
+    later = publications.alias().c
+    replaced = select(later.id).where(
+        later.index_id == _p.index_id,
+        later.day == _p.day,
+        later.id > _p.id,
+        later.kind == Kind.NOT_POSTED.value,
+    )
+    query = select(_p.body).where(
+        _p.index_id == index_id, _p.kind == Kind.LEVEL.value, ~replaced.exists()
+    )
+    body = db.scalar(query.order_by(_p.day.desc(), _p.id.desc()).limit(1))
+    return from_json(body, Publication) if body else None
+
+
+def levels(sent: Sequence[Publication], *, every_revision: bool) -> list[models.Level]:
+    in_force = {each.id for each in standing(sent)}
+    return [
+        models.Level(
+            index=each.index,
+            date=each.day,
+            level=each.level,
+            exact_level=each.exact_level,
+            status=each.status if each.id in in_force else "superseded",
+            revision=each.revision,
+            interim=each.interim,
+            labels=_labels(each),
+        )
+        for each in {(each.day, each.revision): each for each in sent}.values()
+        if each.exact_level is not None and (every_revision or each.id in in_force)
+    ]
+
+
+def holdings(sent: Sequence[Publication]) -> list[models.Holding]:
+    return [
+        models.Holding(index=each.index, date=each.day, labels=_labels(each), **held._asdict())
+        for each in standing(sent)
+        if each.exact_level is not None
+        for held in weighed(
+            {holding.instrument: holding.units for holding in each.next_holdings},
+            {holding.instrument: holding.price for holding in each.next_holdings},
+            each.exact_level,
+        )
+    ]
+
+
+def following(
+    db: Connection, cursor: str, conditions: Sequence[ColumnElement[bool]], most: int
+) -> list[models.Publication]:
+    """Writers take turns, so a row that commits later never has a lower id: none is skipped."""
+    query = select(_p.id, _p.seal, _p.body).where(_p.id > _position(db, cursor), *conditions)
+    return [_entry(row) for row in db.execute(query.order_by(_p.id).limit(most))]
+
+
+def _position(db: Connection, cursor: str) -> int:
+    """A cursor carries its row's seal, since a restored database gives the same ids again."""
+    if not cursor:
+        return 0
+    if not (parts := _CURSOR.fullmatch(cursor)):
+        raise UserError("after: that is not a cursor of this feed")
+    if db.scalar(select(_p.seal).where(_p.id == int(parts[1]))) != int(parts[2], 16):
+        raise LostCursor(
+            "after: this feed has no such place, perhaps because its database was restored:"
+            " go on from an earlier cursor, or from none"
+        )
+    return int(parts[1])
+
+
+def _entry(row: Row[*tuple[Any, ...]]) -> models.Publication:
+    sent = from_json(row.body, Publication)
+    return models.Publication(
+        cursor=f"{row.id}-{row.seal:08x}",
+        id=sent.id,
+        kind=sent.kind,
+        index=sent.index,
+        date=sent.day,
+        revision=sent.revision,
+        status=sent.status,
+        issued_at=sent.issued_at,
+        level=sent.level,
+        exact_level=sent.exact_level,
+        interim=sent.interim,
+        reason=sent.reason,
+        remarks=[
+            models.Remark(kind=e.kind, subject=e.subject, detail=e.detail) for e in sent.remarks
+        ],
+        changes=[
+            models.Change(date=each.day, old_level=each.old_level, new_level=each.new_level)
+            for each in sent.changes
+        ],
+        labels=_labels(sent),
+    )
+
+
+def _labels(sent: Publication) -> list[str]:
+    return [name for name in ("proxy", "rehearsal", "synthetic") if getattr(sent, name)]

@@ -1,0 +1,153 @@
+"""An index over time, and one of its days."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import Annotated, Literal, NamedTuple
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from engine.console import charts
+from engine.console.access import AsViewer, index_for
+from engine.console.api.stored import last_posted
+from engine.console.board import State
+from engine.console.rendering import go_to, page
+from engine.console.site import TheSite
+from engine.corrections.audit.explanation import explain
+from engine.cycle.history import determinations_between, phases_between
+from engine.cycle.holdings import held_after
+from engine.cycle.phases import Phase
+from engine.cycle.rulings import read_rulings
+from engine.delivery.announcements import published_level
+from engine.delivery.schedule import Fixture, coming, today
+from engine.errors import UserError
+from engine.store.outcomes import Outcome, Result, outcome_before, outcomes_between
+from rules.step import Determination, EventKind
+
+router = APIRouter()
+
+Span = Literal["1m", "3m", "1y", "5y", "all"]
+
+_SPAN_DAYS = {"1m": 31, "3m": 92, "1y": 366, "5y": 1827, "all": 200 * 366}
+_LANES = {
+    EventKind.ROLL: "roll",
+    EventKind.REBALANCE: "rebalance",
+    EventKind.DISRUPTION: "disruption",
+}
+_RECENT_DAYS = 10
+_DAYS_AHEAD = timedelta(35)
+
+
+class Mark(NamedTuple):
+    day: date
+    lane: str
+    detail: str
+
+
+@router.get("/indices/{index_id}")
+def over_time(
+    visitor: AsViewer,
+    request: Request,
+    site: TheSite,
+    index_id: str,
+    span: Span = "3m",
+    day: date | None = None,
+) -> Response:
+    with site.workspace.store.read() as db:
+        index = index_for(site, db, visitor, index_id)
+        if day:
+            return go_to(request, f"/indices/{index.id}/days/{day}")
+        board, head = site.board(db), outcome_before(db, index.id)
+        first = head.day - timedelta(_SPAN_DAYS[span]) if head else date.max
+        days = [e for e in outcomes_between(db, index.id, first) if e.result != Result.WITHDRAWN]
+        phases = phases_between(db, index.id, first, date.max)
+        targets = _in_force_from(determinations_between(db, index, date.min, date.max), first)
+        posted, start = last_posted(db, index.id), today([index], board.now)
+        schedule = coming([index], read_rulings(db), start, start + _DAYS_AHEAD)
+    timed = [each for each in schedule if each.at and each.at >= board.now]
+    next_day = timed[0].day if timed else None
+    marks = [mark for each in days for mark in _marks(each, phases.get(each.day))]
+    return page(
+        request,
+        "index.html",
+        index=index,
+        row=next(each for each in board.rows if each.place.id == index.id),
+        State=State,
+        posted=posted,
+        held=held_after(posted) if posted else [],
+        span=span,
+        spans=_SPAN_DAYS,
+        levels=charts.lines({"level": {each.day: each.level for each in days}}),
+        marks=marks,
+        holdings=_holdings_chart(days),
+        targets=_targets_chart(targets),
+        recent=[(e, published_level(index, e), phases.get(e.day)) for e in days[-_RECENT_DAYS:]],
+        rounded=published_level(index, posted) if posted else None,
+        # Deadlines and cutoffs repeat each day, so only the next day's are listed.
+        schedule=[
+            each
+            for each in schedule
+            if each.kind is Fixture.HOLIDAY or each.at is None or each.day == next_day
+        ],
+    )
+
+
+@router.get("/indices/{index_id}/days/{day}")
+def one_day(
+    visitor: AsViewer,
+    request: Request,
+    site: TheSite,
+    index_id: str,
+    day: date,
+    revision: Annotated[int | None, Query(ge=1)] = None,
+) -> Response:
+    with site.workspace.store.read() as db:
+        index = index_for(site, db, visitor, index_id)
+        try:
+            told = explain(db, index, day, revision, synthetic=site.workspace.settings.synthetic)
+        except UserError as error:
+            raise HTTPException(404, str(error)) from None
+        before, head = outcome_before(db, index.id, day), outcome_before(db, index.id)
+    return page(
+        request,
+        "day.html",
+        index=index,
+        told=told,
+        bars=charts.bars(told.calculation.contributions) if told.calculation else [],
+        earlier=before.day if before else None,
+        later=index.day_after(day) if head and day < head.day else None,
+    )
+
+
+def _marks(outcome: Outcome, phase: Phase | None) -> Iterator[Mark]:
+    """An exchange's holiday is foreseen, and is not marked as a disruption."""
+    events = [e for e in outcome.events if not (e.routine and e.kind is EventKind.DISRUPTION)]
+    for kind, lane in _LANES.items():
+        if told := [f"{each.subject}: {each.detail}" for each in events if each.kind is kind]:
+            more = f", and {len(told) - 1} more" if told[1:] else ""
+            yield Mark(outcome.day, lane, told[0] + more)
+    if phase is Phase.RESTATED:
+        yield Mark(outcome.day, "restatement", f"revision {outcome.revision}")
+
+
+def _holdings_chart(days: Sequence[Outcome]) -> charts.Stack | None:
+    """By commodity; but by contract for an index of one commodity, which shows its rolls."""
+    posted = {each.day: each for each in days if each.level is not None}
+    held = {day: held_after(posted[day]) for day in charts.sampled(list(posted))}
+    roots = {e.instrument: e.instrument.partition(" ")[0] for each in held.values() for e in each}
+    by_root = len(set(roots.values())) > 1 or len(roots) > charts.MOST_BANDS
+    return charts.stack(
+        {
+            day: [(roots[e.instrument] if by_root else e.instrument, e.weight) for e in each]
+            for day, each in held.items()
+        }
+    )
+
+
+def _targets_chart(targets: Sequence[Determination]) -> charts.Stack | None:
+    by_day = {each.day: list(each.weights.items()) for each in targets}
+    return charts.stack({day: by_day[day] for day in charts.sampled(list(by_day))})
+
+
+def _in_force_from(found: Sequence[Determination], first: date) -> Sequence[Determination]:
+    earlier = sum(each.day <= first for each in found)
+    return found[max(earlier - 1, 0) :]
