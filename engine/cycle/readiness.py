@@ -81,7 +81,10 @@ def first_day(index: Index, market: Market) -> date:
     if not books:
         books = {root: market.curves[root].earliest() for root in rule.roots}
     if unknown := [name for name, earliest in books.items() if earliest is None]:
-        raise Hold(f"it starts with its first data, and there is none for {', '.join(unknown)}")
+        raise Hold(
+            f"it starts with its first data, and there is none for {', '.join(unknown)}: load it"
+            " or, if the index is not wanted, take its file out of indices/"
+        )
     first = rule.calendar.on_or_after(max(FIRST_DAY, *filter(None, books.values())))
     if found := _first_good_day(index, market, first):
         return found

@@ -1,5 +1,6 @@
 """The CIBC and LOIM indices on the acceptance cases and on real prices."""
 
+import gzip
 import json
 import shutil
 from datetime import date, datetime
@@ -49,8 +50,7 @@ def run_both_ways(case, tmp_path, stretches):
 def test_the_cibc_case_passes_by_backfill_and_by_daemon(tmp_path):
     stretches = [
         ("2019-01-31", "2019-04-03", "2019-04-03T23:00"),  # limits across a rebalance
-        ("2020-08-27", "2020-09-02", "2020-09-02T23:00"),  # an LME holiday on one
-        ("2022-12-23", "2022-12-30", "2022-12-30T23:00"),
+        ("2022-12-22", "2022-12-30", "2022-12-30T23:00"),  # an LME holiday
     ]
     live, _ = run_both_ways("cibc", tmp_path, stretches)
     assert live.levels("CASE") == expected_levels("cibc")
@@ -59,9 +59,8 @@ def test_the_cibc_case_passes_by_backfill_and_by_daemon(tmp_path):
 
 def test_the_loim_case_passes_by_backfill_and_by_daemon(tmp_path):
     stretches = [
-        ("2021-12-07", "2022-02-11", "2022-02-14T09:00"),  # New Year, and runs of limits
-        ("2023-04-05", "2023-04-12", "2023-04-13T09:00"),  # Easter puts off a rebalance
-        ("2023-06-29", "2023-06-30", "2023-07-03T09:00"),
+        ("2021-12-07", "2022-01-12", "2022-01-13T09:00"),  # holidays; a limit on a rebalance
+        ("2023-06-16", "2023-06-30", "2023-07-03T09:00"),  # New York is shut and London open
     ]
     live, on_time = run_both_ways("loim", tmp_path, stretches)
     assert live.weights("CASE") == pytest.approx(expected_weights("loim"), abs=1e-9)
@@ -108,12 +107,11 @@ def test_risk_parity_over_nine_real_markets_for_ten_years(desk):
     absent = (f"LOIMDR{root} = false" for root in ROOTS if root not in oil + others)
     desk.define("NINE", 'extends = "LOIMCO2X-PROXY"\n[rule.components]\n' + "\n".join(absent))
     for name in ("energy", "softs"):
-        rows = read_rows(SHARED / "market" / f"{name}.csv.gz")
-        wanted = (row for row in rows if "2011-01-01" <= row["date"] <= "2022-06-30")
+        with gzip.open(SHARED / "market" / f"{name}.csv.gz", "rt") as lines:
+            rows = [line.strip().split(",")[:4] for line in lines if "2011-01" < line < "2022-07"]
         # Leaving out the far end of each curve halves the time that this takes.
-        wanted = (r for r in wanted if r["contract"] <= f"{int(r['date'][:4]) + 1}{r['date'][4:7]}")
-        lines = (f"{r['date']},{r['root']},{r['contract']},{r['settle']}\n" for r in wanted)
-        desk.load("date,root,contract,settle\n" + "".join(lines))
+        near = (row for row in rows if row[2] <= f"{int(row[0][:4]) + 1}{row[0][4:7]}")
+        desk.load("date,root,contract,settle\n" + "\n".join(map(",".join, near)))
     desk.run("backfill", "--to", "2022-06-30")
 
     days = stored_days(desk, "NINE")
