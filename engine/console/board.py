@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from enum import Enum
+from enum import Enum, StrEnum
 from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -16,13 +16,14 @@ from engine.cycle.index import Index
 from engine.cycle.phases import Phase, read_open_days
 from engine.cycle.rulings import read_rulings
 from engine.cycle.standing import Standing, standings
+from engine.delivery.outbox import DeliveryState
 from engine.store.heartbeats import last_heartbeat
 from engine.store.outcomes import Result
-from engine.store.tables import alerts, definitions, publications
+from engine.store.tables import alerts, definitions, deliveries, publications
 from publishers.publication import Kind
 
 
-class Group(Enum):
+class Group(StrEnum):
     TROUBLE = "trouble"
     WAITING = "waiting"
     DONE = "done"
@@ -51,9 +52,7 @@ class State(Enum):
     def __init__(self, words: str, group: Group) -> None:
         self.words = words
         self.group = group
-
-
-_GRAVITY = {state: rank for rank, state in enumerate(State)}
+        self.rank = len(type(self).__members__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +85,6 @@ class Board(NamedTuple):
     rows: list[Row]
     """Trouble first."""
     outbox: Counter[str]
-    """What waits, by destination."""
     next_cutoff: datetime | None
 
     @property
@@ -127,10 +125,17 @@ def board_at(db: Connection, places: Sequence[Place], now: datetime) -> Board:
     # Until a daemon has run, a workspace is for study and nobody is due a level.
     is_live = last_heartbeat(db) is not None
     rows = [_row(each, by_index.get(each.id, ()), now, is_live) for each in places]
-    rows.sort(key=lambda row: _GRAVITY[row.state])
+    rows.sort(key=lambda row: row.state.rank)
     cutoffs = {each.cutoff for each in places if each.cutoff} | _unmet_cutoffs(waiting)
     coming = min((each for each in cutoffs if each >= now), default=None)
-    return Board(now, rows, Counter(each.destination for each in waiting), coming)
+    return Board(now, rows, outbox_depths(db), coming)
+
+
+def outbox_depths(db: Connection) -> Counter[str]:
+    """What waits, by destination."""
+    c = deliveries.c
+    query = select(c.destination, func.count()).where(c.state == DeliveryState.PENDING.value)
+    return Counter({row[0]: row[1] for row in db.execute(query.group_by(c.destination))})
 
 
 def count_open_alerts(db: Connection) -> dict[Severity, int]:
@@ -170,7 +175,7 @@ def _row(place: Place, waiting: Sequence[WaitingDelivery], now: datetime, is_liv
             cutoff = min(unmet)
             if cutoff <= now:
                 candidates.append((State.LATE, cause))
-    return Row(place, *min(candidates, key=lambda each: _GRAVITY[each[0]]), cutoff)
+    return Row(place, *min(candidates, key=lambda each: each[0].rank), cutoff)
 
 
 def _unmet_cutoffs(waiting: Sequence[WaitingDelivery]) -> set[datetime]:

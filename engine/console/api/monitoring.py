@@ -7,7 +7,6 @@ from fastapi import APIRouter, HTTPException, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from prometheus_client.registry import Collector
 
 from engine.console.access import AsViewer
@@ -39,7 +38,7 @@ def readiness(site: TheSite) -> dict[str, str | list[str]]:
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(visitor: AsViewer, site: TheSite) -> Response:
     """For Prometheus. It needs the role viewer."""
-    return Response(generate_latest(_Evening(site)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(generate_latest(_Evening(site)), media_type="text/plain; version=0.0.4")
 
 
 class _Evening(Collector):

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from engine.alerts.alert import some_of
 from engine.console.access import AsOperator, AsViewer
+from engine.console.board import outbox_depths
 from engine.console.forms import Form
 from engine.console.rendering import go_to, own_path, page
 from engine.console.site import TheSite
@@ -29,7 +30,7 @@ def deliveries(
     with site.workspace.store.read() as db:
         which, at = Which(index_id=index_id.strip()), destination.strip()
         found = list_deliveries(db, which, at, only_pending=pending, limit=_MOST)
-        outbox = site.board(db).outbox
+        outbox = outbox_depths(db)
     return page(
         request,
         "deliveries.html",

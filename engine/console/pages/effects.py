@@ -16,14 +16,16 @@ _MOST_CHARTS = 12
 
 class Comparison(NamedTuple):
     effect: IndexEffect
-    chart: charts.Lines | None
+    chart: charts.Lines | None = None
+    difference: charts.Lines | None = None
+    """In basis points, since most corrections are too small to see in the levels."""
 
 
 def comparisons(db: Connection, effect: Effect) -> list[Comparison]:
     """The largest change of level first. The first few whose levels change have a chart."""
     ordered = sorted(effect.indices, key=lambda each: (-_largest_change(each), not each.days))
     return [
-        Comparison(each, _chart(db, each) if n < _MOST_CHARTS and _largest_change(each) else None)
+        _charted(db, each) if n < _MOST_CHARTS and _largest_change(each) else Comparison(each)
         for n, each in enumerate(ordered)
     ]
 
@@ -34,7 +36,7 @@ def _largest_change(effect: IndexEffect) -> float:
     return max((abs(day.basis_points or inf) for day in changed), default=0)
 
 
-def _chart(db: Connection, effect: IndexEffect) -> charts.Lines | None:
+def _charted(db: Connection, effect: IndexEffect) -> Comparison:
     stored = outcomes_between(
         db, effect.index_id, effect.days[0].day - _RUN_UP, effect.days[-1].day
     )
@@ -43,4 +45,7 @@ def _chart(db: Connection, effect: IndexEffect) -> charts.Lines | None:
     }
     old = unchanged | {each.day: each.old_level for each in effect.days}
     new = unchanged | {each.day: each.new_level for each in effect.days}
-    return charts.lines({"old": old, "new": new})
+    moves: dict[date, float | None] = dict.fromkeys(unchanged, 0.0)
+    moves |= {each.day: each.basis_points for each in effect.days}
+    difference = charts.lines({"difference": moves}) if any(moves.values()) else None
+    return Comparison(effect, charts.lines({"old": old, "new": new}), difference)

@@ -145,7 +145,8 @@ def _holdings_chart(days: Sequence[Outcome]) -> charts.Stack | None:
 
 def _targets_chart(targets: Sequence[Determination]) -> charts.Stack | None:
     by_day = {each.day: list(each.weights.items()) for each in targets}
-    return charts.stack({day: by_day[day] for day in charts.sampled(list(by_day))})
+    chart = charts.stack({day: by_day[day] for day in charts.sampled(list(by_day))})
+    return chart if chart and len(chart.bands) > 1 else None
 
 
 def _in_force_from(found: Sequence[Determination], first: date) -> Sequence[Determination]:

@@ -57,12 +57,12 @@ def tonight(
         request,
         "tonight.html",
         board=board,
-        counts=Counter(each.state.group.value for each in board.rows),
+        counts=Counter(each.state.group for each in board.rows),
         alerts=alerts[:_MOST_ALERTS],
         paged=paged,
         rows=zip(paged.shown, figures, strict=True),
         search=search,
-        group=group.value if group else "",
+        group=group or "",
         State=State,
     )
 
