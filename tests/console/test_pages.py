@@ -110,7 +110,7 @@ def test_a_day_is_explained_at_each_revision(alone):
 def test_a_correction_is_previewed_and_applied_once(monday, alone):
     draft = alone.upload(FIX)
     assert "2024-01-24 131.25000000 135.00000000 +285.7143 restated" in words(draft)
-    assert re.findall(r'class="line (\w+)"', draft.text) == ["old", "new", "difference"]
+    assert re.findall(r'class="line (\w+)"', draft.text) == ["old", "new", "difference"] * 2
     assert monday.levels("OIL")["2024-01-24"] == pytest.approx(LEVELS["2024-01-24"])
     assert "Applied." in words(alone.send_form(draft.url.path))
     assert monday.levels("OIL")["2024-01-26"] == pytest.approx(RESTATED["2024-01-26"])
