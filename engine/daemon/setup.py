@@ -8,6 +8,7 @@ from pydantic import Field
 
 from engine.alerts.routes import load_alerting
 from engine.alerts.shadows import read_shadows
+from engine.console.settings import ConsoleSettings
 from engine.delivery.outbox import Outbox, open_outbox
 from engine.errors import UserError
 from engine.intake.settings import IntakeSettings
@@ -39,6 +40,7 @@ class Setup:
     def of(cls, workspace: Workspace) -> Self:
         """Checks the duties' tables too, or a standby would find a bad one at the takeover."""
         workspace.section("intake", IntakeSettings)
+        workspace.section("console", ConsoleSettings)
         for read_table in (ranked_sources, read_shadows, load_alerting):
             read_table(workspace)
         return cls(workspace, workspace.section("daemon", DaemonSettings), open_outbox(workspace))
