@@ -56,6 +56,7 @@ def require_inputs(day: Day, now: datetime, watching_since: datetime | None) -> 
     if view.released:
         return
     watched = watching_since is not None and watching_since <= deadline
+    nothing_came = len(missing) == len(due) and not day.version.rule.components
     for feed in dict.fromkeys(map(_feed_of, missing)):
         # Series that are not due today count too. On a day when only one exchange is open, its
         # one series may be all that is due, and that one's long gap is for the rulebook.
@@ -63,10 +64,14 @@ def require_inputs(day: Day, now: datetime, watching_since: datetime | None) -> 
         if _has_data(day, own, day.day):
             continue
         # One silent day is a gap, which the rulebook deals with. We know that it is only one from
-        # the next day's data, or assume so at a deadline that we saw pass.
+        # the next day's data, or assume so at a deadline that we saw pass. But no level that is
+        # made wholly of stale values goes out on an assumption.
         before, after = _neighbour(day, own, -1), _neighbour(day, own, 1)
         is_latest = watched and now < day.version.deadline_at(after)
-        if not (_has_data(day, own, before) and (is_latest or _has_data(day, own, after))):
+        is_a_gap = _has_data(day, own, before) and (
+            _has_data(day, own, after) or (is_latest and not (nothing_came and _would_post(day)))
+        )
+        if not is_a_gap:
             raise Silence(feed, day.day, () if day.previous else names)
 
 
@@ -103,6 +108,10 @@ def _first_good_day(index: Index, market: Market, candidate: date) -> date | Non
                 return candidate
         candidate = index.day_after(candidate)
     return None
+
+
+def _would_post(day: Day) -> bool:
+    return Day(day.index, day.day, day.previous, day.market).step().level is not None
 
 
 def _require_components(day: Day) -> None:
