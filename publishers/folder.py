@@ -13,6 +13,7 @@ from pydantic import Field
 from publishers.protocol import Parcel, PassingFault, Refusal, Site
 from publishers.settings import Options
 
+_A_FOLDER = os.O_RDONLY | os.O_DIRECTORY
 _WANTS_A_PERSON = {
     errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EISDIR, errno.EEXIST,
     errno.ENAMETOOLONG,
@@ -57,8 +58,11 @@ class FolderPublisher:
         try:
             if not self._link_when_whole(folder, temporary, content):
                 flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-                with self._filled(os.open(temporary, flags, 0o666, dir_fd=folder), content):
-                    pass
+                descriptor = os.open(temporary, flags, 0o666, dir_fd=folder)
+                try:
+                    self._fill(descriptor, content)
+                finally:
+                    os.close(descriptor)
             os.replace(temporary, name, src_dir_fd=folder, dst_dir_fd=folder)
         except OSError:
             with suppress(OSError):
@@ -74,20 +78,20 @@ class FolderPublisher:
             return False
         try:
             unnamed = os.open(".", os.O_WRONLY | os.O_TMPFILE, 0o666, dir_fd=folder)
-            with self._filled(unnamed, content):
+            try:
+                self._fill(unnamed, content)
                 os.link(f"/proc/self/fd/{unnamed}", name, dst_dir_fd=folder)
+            finally:
+                os.close(unnamed)
         except OSError:
             return False
         return True
 
-    @contextmanager
-    def _filled(self, descriptor: int, content: bytes) -> Iterator[None]:
-        with os.fdopen(descriptor, "wb") as stream:
-            stream.write(content)
-            stream.flush()
-            if self._sync:
-                os.fsync(descriptor)
-            yield
+    def _fill(self, descriptor: int, content: bytes) -> None:
+        while content:
+            content = content[os.write(descriptor, content) :]
+        if self._sync:
+            os.fsync(descriptor)
 
 
 def _hidden_name() -> str:
@@ -97,9 +101,11 @@ def _hidden_name() -> str:
 @contextmanager
 def _opened(path: Path) -> Iterator[int]:
     try:
-        if not path.is_dir():
+        try:
+            folder = os.open(path, _A_FOLDER)
+        except (FileNotFoundError, NotADirectoryError):
             path.mkdir(parents=True, exist_ok=True)
-        folder = os.open(path, os.O_RDONLY)
+            folder = os.open(path, _A_FOLDER)
         try:
             yield folder
         finally:

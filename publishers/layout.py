@@ -3,10 +3,10 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from string import Formatter
 from typing import Any, Literal, Self
 
@@ -33,6 +33,7 @@ Format = Literal["csv", "json"]
 _MEDIA_TYPES = {"csv": "text/csv", "json": "application/json"}
 _JSON = msgspec.json.Encoder(decimal_format="number")
 _HALF_UP = Context(prec=400, rounding=ROUND_HALF_UP)
+_LEVELS = ("level", "old_level")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
 _UNSAFE_IN_A_NAME = re.compile(r"^[.-]|[^A-Za-z0-9._+-]")
@@ -79,9 +80,11 @@ class Layout(Options):
                 rows = rows_of(content, publication, self.pro_forma_days)
             if not rows:
                 continue
-            table = [self._cells(content, common | row) for row in rows]
             for form in self._formats_of(content):
-                written = self._csv(table) if form == "csv" else _JSON.encode(table) + b"\n"
+                if form == "csv":
+                    written = self._csv(self._table(content, common, rows, for_a_spreadsheet))
+                else:
+                    written = _JSON.encode(self._table(content, common, rows, _as_it_is)) + b"\n"
                 path = self._path(content, form, publication, str(common["ticker"]))
                 files.append(File(path, written, _MEDIA_TYPES[form]))
         return Parcel(publication, tuple(files))
@@ -121,23 +124,38 @@ class Layout(Options):
         folder, slash, name = path.rpartition("/")
         return folder + slash + "".join(f"{mark.upper()}_" for mark in unshown) + name
 
-    def _cells(self, content: Content, row: Row) -> Row:
-        cells: Row = {}
+    def _table(
+        self, content: Content, common: Row, rows: Sequence[Row], write: Callable[[Cell], Cell]
+    ) -> list[Row]:
+        """By heading. What every row has in common is written once."""
+        shared: Row = {}
+        own: list[tuple[str, str]] = []
         for heading, field in self._columns[content].items():
-            cell = row[field] if isinstance(field, str) else field.text
-            if isinstance(cell, date):
-                cell = cell.strftime(self.date_format)
-            elif self.decimals is not None and isinstance(cell, Decimal) and _is_a_level(field):
-                cell = cell.quantize(Decimal(1).scaleb(-self.decimals), context=_HALF_UP)
-            cells[heading] = cell
-        return cells
+            if not isinstance(field, str):
+                shared[heading] = write(field.text)
+            elif field in rows[0]:
+                shared[heading] = None  # it keeps the column's place
+                own.append((heading, field))
+            else:
+                shared[heading] = write(self._shown(field, common[field]))
+        return [
+            shared | {heading: write(self._shown(field, row[field])) for heading, field in own}
+            for row in rows
+        ]
+
+    def _shown(self, field: str, cell: Cell) -> Cell:
+        if isinstance(cell, date):
+            return _written_day(cell, self.date_format)
+        if field in _LEVELS and self.decimals is not None and isinstance(cell, Decimal):
+            return cell.quantize(Decimal(1).scaleb(-self.decimals), context=_HALF_UP)
+        return cell
 
     def _csv(self, table: Sequence[Row]) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.line_ending)
         if self.header:
-            writer.writerow(map(for_a_spreadsheet, table[0]))
-        writer.writerows(map(for_a_spreadsheet, row.values()) for row in table)
+            writer.writerow(map(_harmless, table[0]))
+        writer.writerows(row.values() for row in table)
         return text.getvalue().encode()
 
     @field_validator("columns", mode="before")
@@ -200,15 +218,23 @@ def _sample_path(content: Content, template: str, form: Format) -> str:
     return path
 
 
-def _is_a_level(field: str | Fixed) -> bool:
-    return field in ("level", "old_level")
-
-
 def for_a_spreadsheet(cell: Cell) -> str:
     """Text stays on its line and is never taken for a formula. A negative number stays one."""
     if isinstance(cell, str):
-        text = _CONTROLS.sub(" ", cell)
-        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+        return _harmless(cell)
     if isinstance(cell, Decimal):
         return f"{cell:f}"
     return "" if cell is None else str(cell).lower()
+
+
+@lru_cache(maxsize=1024)
+def _harmless(text: str) -> str:
+    text = _CONTROLS.sub(" ", text)
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _as_it_is(cell: Cell) -> Cell:
+    return cell
+
+
+_written_day = lru_cache(maxsize=64)(date.strftime)
