@@ -1,5 +1,6 @@
 """The `closebell` command."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -14,6 +15,9 @@ import typer
 from engine.cli import commands
 from engine.cli.common import Options
 from engine.errors import UserError
+
+# At the default of 700, a third of the time to load thousands of indices goes in seeking cycles.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Calculate and publish commodity indices.",
@@ -55,6 +59,7 @@ def _command() -> Callable[..., object]:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         _command()(prog_name="closebell")
     except BrokenPipeError:

@@ -1,7 +1,7 @@
 """The workspace's indices: the files in indices/, held against the definitions in the store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
@@ -75,8 +75,35 @@ def stored_catalog(db: Connection, as_of: int | None = None) -> Catalog:
 
 
 def load_catalog(db: Connection, folder: Path) -> Catalog:
-    catalog = _stored(db, None)
-    paths = {p.stem: p for p in sorted(folder.glob("*.toml")) if not p.name.startswith(".")}
+    catalog = _with_files(db, folder, _stored(db, None), _files_in(folder))
+    _order(catalog)
+    return catalog
+
+
+def load_catalog_for(db: Connection, folder: Path, index_id: str) -> Catalog:
+    """For reading one index: it and those that it holds, however many others there are."""
+    files, names = _files_in(folder), {index_id}
+    while True:
+        own_files = {name: files[name] for name in sorted(names & files.keys())}
+        catalog = _with_files(db, folder, _stored(db, None, names), own_files)
+        held = {name for index in catalog.indices.values() for name in index.components}
+        if held <= names:
+            break
+        names |= held
+    _order(catalog)
+    # What is amiss may be so only for lack of the others, and is best told with them in view.
+    is_whole = index_id in catalog.indices and not catalog.problems
+    return catalog if is_whole else load_catalog(db, folder)
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    paths = sorted(folder.glob("*.toml"), key=lambda path: path.name)
+    return {path.stem: path for path in paths if not path.name.startswith(".")}
+
+
+def _with_files(
+    db: Connection, folder: Path, catalog: Catalog, paths: Mapping[str, Path]
+) -> Catalog:
     for index_id, path in paths.items():
         try:
             if not NAME.fullmatch(index_id):
@@ -106,7 +133,6 @@ def load_catalog(db: Connection, folder: Path) -> Catalog:
             )
         else:
             del catalog.indices[index_id]
-    _order(catalog)
     return catalog
 
 
@@ -137,9 +163,11 @@ def version_from_file(
     return build_version(values, reference, source)
 
 
-def _stored(db: Connection, as_of: int | None) -> Catalog:
+def _stored(db: Connection, as_of: int | None, only: Collection[str] = ()) -> Catalog:
     catalog = Catalog(reference_data(db, as_of))
     query = select(definitions).order_by(definitions.c.id)
+    if only:
+        query = query.where(definitions.c.index_id.in_(only))
     versions: dict[str, list[Version]] = defaultdict(list)
     for row in db.execute(query if as_of is None else query.where(definitions.c.entry <= as_of)):
         effective = date.fromisoformat(row.effective) if row.effective else None
@@ -209,6 +237,8 @@ def _marked_as_its_components(index: Index, others: Mapping[str, Index]) -> Inde
     proxies = {
         name for name in index.components if any(v.definition.proxy for v in others[name].versions)
     }
+    if not proxies:
+        return index
     versions = [
         each if proxies.isdisjoint(each.rule.components) else each.holding_a_proxy()
         for each in index.versions

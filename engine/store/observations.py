@@ -5,8 +5,9 @@ from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, bindparam, select
 
+from engine.store.as_of import known_by, up_to
 from engine.store.tables import files, observations
 
 
@@ -45,25 +46,27 @@ class Observation(NamedTuple):
         return self.name if self.kind == Kind.SERIES else f"{self.kind}:{self.name}"
 
 
+# Built once: to build a query takes longer than to run it.
+_c = observations.c
+_OF_A_FEED = (_c.name == bindparam("name"), _c.kind == bindparam("kind"), known_by(observations))
+_BETWEEN = (
+    select(*(_c[field] for field in Observation._fields))
+    .where(*_OF_A_FEED, _c.day.between(bindparam("first"), bindparam("last")))
+    .order_by(_c.day, _c.id)
+)
+_FIRST = select(_c.day).where(*_OF_A_FEED).order_by(_c.day).limit(1)
+
+
 def observations_between(
     db: Connection, kind: str, name: str, first: date, last: date, as_of: int | None = None
 ) -> Iterable[Observation]:
     """Every version up to journal entry `as_of`. A later one of a fact comes after an earlier."""
-    c = observations.c
-    query = (
-        select(*(c[field] for field in Observation._fields))
-        .where(c.name == name, c.kind == kind, c.day.between(str(first), str(last)))
-        .order_by(c.day, c.id)
-    )
-    if as_of is not None:
-        query = query.where(c.entry <= as_of)
-    return map(Observation._make, db.execute(query).all())
+    asked = {"kind": kind, "name": name, "first": str(first), "last": str(last)}
+    return map(Observation._make, db.execute(_BETWEEN, asked | up_to(as_of)).all())
 
 
 def first_observed(db: Connection, kind: str, name: str, as_of: int | None = None) -> date | None:
-    c = observations.c
-    query = select(c.day).where(c.name == name, c.kind == kind).order_by(c.day).limit(1)
-    day = db.scalar(query if as_of is None else query.where(c.entry <= as_of))
+    day = db.scalar(_FIRST, {"kind": kind, "name": name} | up_to(as_of))
     return date.fromisoformat(day) if day else None
 
 

@@ -7,8 +7,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from msgspec import Struct
-from sqlalchemy import Connection, Row, Select, select
+from sqlalchemy import Connection, Row, Select, bindparam, select
 
+from engine.store.as_of import known_by, up_to
 from engine.store.encoding import from_json
 from engine.store.journal import Transaction
 from engine.store.tables import definitions, outcomes
@@ -91,9 +92,18 @@ def append_outcomes(txn: Transaction, rows: Iterable[Outcome]) -> None:
     )
 
 
-def _of_index(index_id: str, as_of: int | None) -> Select[*tuple[Any, ...]]:
-    query = select(outcomes).where(outcomes.c.index_id == index_id)
-    return query if as_of is None else query.where(outcomes.c.entry <= as_of)
+# Built once: to build a query takes longer than to run it.
+_c = outcomes.c
+_OF_AN_INDEX = select(outcomes).where(_c.index_id == bindparam("index"), known_by(outcomes))
+_BETWEEN = _OF_AN_INDEX.where(_c.day.between(bindparam("first"), bindparam("last"))).order_by(
+    _c.day, _c.revision
+)
+_BEFORE = (
+    _OF_AN_INDEX.where(_c.day < bindparam("day"))
+    .order_by(_c.day.desc(), _c.revision.desc())
+    .limit(1)
+)
+_FIRST_DAY = select(_c.day).where(_c.index_id == bindparam("index")).order_by(_c.day).limit(1)
 
 
 def revisions_between(
@@ -104,9 +114,8 @@ def revisions_between(
     as_of: int | None = None,
 ) -> list[Outcome]:
     """Every revision up to journal entry `as_of`, by day and then revision."""
-    c = outcomes.c
-    query = _of_index(index_id, as_of).where(c.day.between(str(first), str(last)))
-    return list(map(outcome_of, db.execute(query.order_by(c.day, c.revision))))
+    asked = {"index": index_id, "first": str(first), "last": str(last)}
+    return list(map(outcome_of, db.execute(_BETWEEN, asked | up_to(as_of)).all()))
 
 
 def outcomes_between(
@@ -124,15 +133,12 @@ def outcomes_between(
 def outcome_before(
     db: Connection, index_id: str, day: date = date.max, as_of: int | None = None
 ) -> Outcome | None:
-    c = outcomes.c
-    query = _of_index(index_id, as_of).where(c.day < str(day))
-    row = db.execute(query.order_by(c.day.desc(), c.revision.desc()).limit(1)).first()
+    row = db.execute(_BEFORE, {"index": index_id, "day": str(day)} | up_to(as_of)).first()
     return outcome_of(row) if row else None
 
 
 def first_day_of(db: Connection, index_id: str) -> date | None:
-    c = outcomes.c
-    day = db.scalar(select(c.day).where(c.index_id == index_id).order_by(c.day).limit(1))
+    day = db.scalar(_FIRST_DAY, {"index": index_id})
     return date.fromisoformat(day) if day else None
 
 
