@@ -1,6 +1,6 @@
 """A component index: supplied as a series, or calculated here."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import NamedTuple, Self
 
@@ -114,6 +114,24 @@ def closes(
     observed = {each.instrument: each.observe(view) for each in members}
     prices = require_levels({name: quote or last(name) for name, (quote, _) in observed.items()})
     return Closes(prices, {name: found for name, (_, found) in observed.items() if found})
+
+
+class Lineup:
+    """Components that are looked at together, since on most days none is in any trouble."""
+
+    def __init__(self, members: Sequence[Underlying]) -> None:
+        self._instruments = tuple(each.instrument for each in members)
+        self._exchanges = {e.root: e.exchange for e in members if e.root and e.exchange}
+        self._rootless = tuple(each.instrument for each in members if not each.root)
+
+    def untroubled_levels(self, view: MarketView) -> dict[str, float] | None:
+        """Today's levels, or None if any component needs the closer look of `closes`."""
+        if (levels := view.plain_values(self._instruments)) is None:
+            return None
+        for root, exchange in self._exchanges.items():
+            if not exchange.is_open(view.day) or commodity_disruption(view, root):
+                return None
+        return None if view.any_holdings(self._rootless) else levels
 
 
 def require_levels(quotes: Mapping[str, Quote | None]) -> dict[str, float]:

@@ -9,6 +9,8 @@ from datetime import date
 from enum import StrEnum
 from typing import NamedTuple, Protocol
 
+from msgspec import Struct
+
 from calendars import Contract, Month
 
 
@@ -31,7 +33,7 @@ class Flag(StrEnum):
 _DISRUPTING = frozenset({Flag.LIMIT, Flag.HALTED, Flag.INTERIM})
 
 
-class Quote(NamedTuple):
+class Quote(Struct, frozen=True, order=True, gc=False):
     day: date
     value: float
     flag: Flag = Flag.NONE
@@ -67,6 +69,12 @@ class MarketView(Protocol):
     def quote(self, instrument: str, day: date | None = None) -> Quote | None:
         """The value for that very day. A preliminary price, or one marked wrong, is none."""
 
+    def plain_values(self, names: tuple[str, ...]) -> dict[str, float] | None:
+        """Today's values of series or components, if none is missing, flagged or declared.
+
+        On most days this one read spares a rule with many inputs a look at each.
+        """
+
     def latest(self, instrument: str, day: date | None = None) -> Quote | None:
         """The last value on or before the day."""
 
@@ -86,6 +94,9 @@ class MarketView(Protocol):
 
     def holdings(self, component: str, day: date | None = None) -> Mapping[Contract, float] | None:
         """The contracts behind one unit of a component after the day's close, where known."""
+
+    def any_holdings(self, components: tuple[str, ...]) -> bool:
+        """Whether `holdings` knows the contracts behind any of these today."""
 
     def declared(self, subject: str, day: date | None = None) -> bool:
         """Whether an operator has declared a disruption.

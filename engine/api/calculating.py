@@ -12,17 +12,16 @@ import pandas as pd
 
 from calendars import ReferenceData
 from engine.api.frames import Day, dated_frame, day_of, holdings_frame, weights_frame
-from engine.api.source import FrameSource
+from engine.api.source import FrameMarket, FrameSource
 from engine.cycle.advance import Pace, Progress, advance
-from engine.cycle.calculation import show_components
+from engine.cycle.calculation import Close, show_components
 from engine.cycle.catalog import version_from_file
 from engine.cycle.index import Index
 from engine.cycle.labels import index_labels
-from engine.cycle.market import Market
 from engine.cycle.rulings import Rulings
 from engine.errors import UserError
+from engine.intake.batch import collector_paused
 from engine.store.observations import Kind
-from engine.store.outcomes import Outcome
 from engine.workspace import read_toml
 from rules.library import built_in_ids
 
@@ -34,8 +33,8 @@ _EVERY_DEADLINE_PASSED = datetime.max.replace(tzinfo=UTC)
 class Calculation:
     """One index's days. Each frame is made when it is first asked for."""
 
-    def __init__(self, outcomes: Sequence[Outcome], labels: Sequence[str]) -> None:
-        self._outcomes = outcomes
+    def __init__(self, closes: Sequence[Close], labels: Sequence[str]) -> None:
+        self._closes = closes
         self._labels = labels
         self.components: dict[str, Calculation] = {}
         """Every index that was calculated for this one, however deep it is held."""
@@ -43,25 +42,27 @@ class Calculation:
     @cached_property
     def levels(self) -> pd.DataFrame:
         """By date, for posted days: `level` as carried, `interim` and `labels`."""
-        rows = ((e.day, e.level, e.interim) for e in self._outcomes if e.level is not None)
+        rows = ((e.day, e.level, e.interim) for e in self._closes if e.level is not None)
         return dated_frame(("level", "interim"), rows, self._labels)
 
     @cached_property
     def holdings(self) -> pd.DataFrame:
         """By date, after each close: `instrument`, `units`, `price`, `weight` and `labels`."""
-        return holdings_frame(self._outcomes, self._labels)
+        return holdings_frame((each.outcome for each in self._closes), self._labels)
 
     @cached_property
     def weights(self) -> pd.DataFrame:
         """By determination date, the target weights: `component`, `weight` and `labels`."""
-        by_day = {found.day: found for each in self._outcomes for found in each.determinations}
+        by_day = {found.day: found for e in self._closes for found in e.outcome.determinations}
         return weights_frame((by_day[day] for day in sorted(by_day)), self._labels)
 
     @cached_property
     def contributions(self) -> pd.DataFrame:
         """By date: `source`, `points` and `labels`. A day's points sum to its move."""
         rows = (
-            (e.day, *part) for e in self._outcomes for part in e.positions.contributions.items()
+            (e.day, *part)
+            for e in self._closes
+            for part in e.outcome.positions.contributions.items()
         )
         return dated_frame(("source", "points"), rows, self._labels)
 
@@ -70,8 +71,8 @@ class Calculation:
         """By date, the rolls, rebalances and disruptions: `kind`, `subject`, `detail`, `labels`."""
         rows = (
             (each.day, event.kind.value, event.subject, event.detail)
-            for each in self._outcomes
-            for event in each.events
+            for each in self._closes
+            for event in each.outcome.events
         )
         return dated_frame(("kind", "subject", "detail"), rows, self._labels)
 
@@ -107,18 +108,19 @@ def calculate(
     source = FrameSource({kind: frame for kind, frame in given if frame is not None}, reference)
     first, last = source.span()
     last = day_of(to, last)
-    market = Market(source, reference, Rulings(), min(first, last), last)
+    market = FrameMarket(source, reference, Rulings(), min(first, last), last)
     show_components(market, indices)
-    pace = Pace(_EVERY_DEADLINE_PASSED, lambda index, day: day <= last)
+    pace = Pace(_EVERY_DEADLINE_PASSED, lambda index, day: day <= last, is_recorded=False)
 
     found, problems = {}, []
     for index in indices:
         progress = Progress()
-        progress.take(advance(index, None, market, pace, is_component=index.id != name))
-        outcomes = [each.close.outcome for each in progress.done]
-        found[index.id] = Calculation(outcomes, index_labels(index) + sorted(source.labels))
+        with collector_paused():
+            progress.take(advance(index, None, market, pace, is_component=index.id != name))
+        closes = [each.close for each in progress.done]
+        found[index.id] = Calculation(closes, index_labels(index) + sorted(source.labels))
         problems += [f"{index.id} on {e.day or 'its first day'}: {e.why}" for e in progress.blocked]
-        if not outcomes and not progress.blocked:
+        if not closes and not progress.blocked:
             problems.append(f"{index.id} starts after {last}: set its start_date")
     result = found.pop(name)
     result.components = found

@@ -1,15 +1,16 @@
 """A market's source that is frames in memory."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from calendars import CalendarError, Month, ReferenceData
+from engine.cycle.market import Market
 from engine.errors import UserError
 from engine.intake.facts import Run, merged
 from engine.intake.findings import Findings
@@ -28,53 +29,90 @@ _COLUMNS = {
 _PRICED = (Kind.SETTLEMENT, Kind.SERIES)
 
 
+class _Feed(NamedTuple):
+    """One name's facts, as columns, in the order of their days."""
+
+    days: Sequence[date]
+    items: Sequence[str]
+    values: Sequence[float]
+    flags: Sequence[Flag]
+    open_interest: Sequence[float]
+
+    def between(self, first: date, last: date) -> "_Feed":
+        rows = slice(bisect_left(self.days, first), bisect_right(self.days, last))
+        return _Feed._make(column[rows] for column in self)
+
+
+_NO_FACTS = _Feed((), (), (), (), ())
+
+
 class FrameSource:
     """Implements `engine.cycle.market.Source`. A feed becomes rows only when a rule reads it."""
 
     def __init__(self, frames: Mapping[Kind, pd.DataFrame], reference: ReferenceData) -> None:
-        self._feeds: dict[tuple[Kind, str], pd.DataFrame] = {}
+        self._feeds: dict[tuple[Kind, str], _Feed] = {}
         self.labels: set[str] = set()
         """Those that the frames came with."""
         for kind, frame in frames.items():
-            for name, feed in _Checked(kind, frame, reference).facts().groupby("name"):
-                self._feeds[kind, str(name)] = feed
+            for name, feed in _Checked(kind, frame, reference).feeds():
+                self._feeds[kind, name] = feed
             if "labels" in frame.columns and frame["labels"].dtype.kind != "f":
                 self.labels.update(" ".join(frame["labels"].dropna().unique()).split())
 
     def span(self) -> tuple[date, date]:
         """The first and the last day with a price or a value."""
-        days = [feed["day"] for (kind, _), feed in self._feeds.items() if kind in _PRICED]
+        days = [feed.days for (kind, _), feed in self._feeds.items() if kind in _PRICED]
         if not days:
             raise UserError("there is nothing to calculate from: give settlements or series")
-        first, last = min(each.iloc[0] for each in days), max(each.iloc[-1] for each in days)
-        return date.fromisoformat(first), date.fromisoformat(last)
+        return min(each[0] for each in days), max(each[-1] for each in days)
 
     def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
-        if (feed := self._feeds.get((kind, name))) is None:
-            return ()
-        days = feed["day"].array
-        part = feed.iloc[bisect_left(days, str(first)) : bisect_right(days, str(last))]
+        feed = self._feeds.get((kind, name), _NO_FACTS).between(first, last)
         cells = zip(
-            *(repeat(kind.value), repeat(name), part["item"].tolist(), part["day"].tolist()),
-            *(map(repr, part["value"].tolist()), part["flag"].tolist(), repeat(None)),
-            [repr(count) if count >= 0 else None for count in part["open_interest"].tolist()],
+            *(repeat(kind.value), repeat(name), feed.items, map(str, feed.days)),
+            *(map(str, feed.values), map(str, feed.flags), repeat(None)),
+            [str(count) if count >= 0 else None for count in feed.open_interest],
             repeat(0),
             strict=False,
         )
         rows = map(Observation._make, cells)
-        if kind in _PRICED:
+        if kind in _PRICED or not len(feed.days):
             return rows
         return merged([Run(list(rows), Findings(kind.value), Duplicates.REFUSE)])
 
+    def unflagged_values(self, name: str, first: date, last: date) -> dict[date, float]:
+        feed = self._feeds.get((Kind.SERIES, name), _NO_FACTS).between(first, last)
+        is_plain = np.asarray(feed.flags) == Flag.NONE.value
+        days, values = (np.asarray(each)[is_plain].tolist() for each in (feed.days, feed.values))
+        return dict(zip(days, values, strict=True))
+
     def first_observed(self, kind: Kind, name: str) -> date | None:
         feed = self._feeds.get((kind, name))
-        return None if feed is None else date.fromisoformat(feed["day"].iloc[0])
+        return None if feed is None else feed.days[0]
 
     def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]:
         return ()
 
     def first_outcome(self, index_id: str) -> date | None:
         return None
+
+
+class FrameMarket(Market):
+    source: FrameSource
+
+    def unflagged_values(self, name: str) -> dict[date, float]:
+        """Straight from the frame, with no detour through the text of observations."""
+        return self.source.unflagged_values(name, self.first, self.last)
+
+
+class _Column(NamedTuple):
+    distinct: Any
+    """Sorted."""
+    codes: Any
+    """For each row, its cell's place in `distinct`."""
+
+    def cells(self) -> Any:
+        return self.distinct[self.codes]
 
 
 class _Checked:
@@ -88,38 +126,53 @@ class _Checked:
         if "date" not in frame.columns and not isinstance(frame.index, pd.RangeIndex):
             frame = frame.rename_axis(index="date").reset_index()
         if kind is Kind.SERIES and "date" in frame and not {"series", "value"} & set(frame):
-            frame = frame.melt("date", var_name="series")
+            frame = _stacked(frame)
         wanted = ("date", self._name, *self._item, self._number)
         if lacking := [each for each in wanted if each not in frame.columns]:
             raise UserError(f"{kind}: no column {lacking[0]}: it needs {', '.join(wanted)}")
         # A gap in a price is a missing price. One in a set would silently change the set.
         self._frame = frame.dropna(subset=self._number) if kind in _PRICED else frame
 
-    def facts(self) -> pd.DataFrame:
+    def feeds(self) -> Iterator[tuple[str, _Feed]]:
         readers = {"root": self._root, "contract": _month}
+        names = self._read(self._name, readers.get(self._name, str))
         parts = [self._read(each, readers.get(each, str)) for each in self._item]
-        facts = pd.DataFrame(
-            {
-                "name": self._read(self._name, readers.get(self._name, str)),
-                "item": parts[0] + " " + parts[1] if parts[1:] else parts[0] if parts else "",
-                "day": self._read("date", _day),
-                "value": self._numbers(self._number),
-                "flag": self._read("flag", _flag) if "flag" in self._frame else "",
-                "open_interest": (
-                    self._numbers("open_interest") if "open_interest" in self._frame else np.nan
-                ),
-            }
-        )
-        self._refuse(facts, ~np.isfinite(facts["value"]), "is not a finite number")
-        self._refuse(facts, facts.duplicated(["name", "item", "day"]), "is given twice")
-        return facts.sort_values("day", kind="stable")
+        days, values = self._read("date", _day), self._numbers(self._number)
+        flags = self._read("flag", _flag) if "flag" in self._frame else self._all(Flag.NONE)
+        has_interest = "open_interest" in self._frame
+        interest = self._numbers("open_interest") if has_interest else np.full(len(values), np.nan)
 
-    def _read(self, column: str, reader: Callable[[Any], str]) -> Any:
+        items = parts[0].cells() if parts else self._all("").cells()
+        items = items + " " + parts[1].cells() if parts[1:] else items
+        keys = pd.DataFrame(dict(enumerate(each.codes for each in (names, *parts, days))))
+        faults = {
+            "is not a finite number": ~np.isfinite(values),
+            "is given twice": keys.duplicated(),
+        }
+        for cause, faulty in faults.items():
+            if faulty.any():
+                row = faulty.argmax()
+                subject = f"{names.cells()[row]} {items[row]}".strip()
+                raise UserError(f"{self._kind}: {subject} on {days.cells()[row]} {cause}")
+
+        columns = (days.cells(), items, values, flags.cells(), interest)
+        in_order = np.lexsort((days.codes, names.codes))
+        ends = np.bincount(names.codes).cumsum()
+        for name, rows in zip(names.distinct, np.split(in_order, ends), strict=False):
+            yield name, _Feed._make(column[rows] for column in columns)
+
+    def _read(self, column: str, reader: Callable[[Any], object]) -> _Column:
         codes, cells = pd.factorize(self._frame[column], use_na_sentinel=False)
+        written = cells.date if isinstance(cells, pd.DatetimeIndex) else cells.tolist()
         try:
-            return np.array([reader(each) for each in cells], dtype=object)[codes]
+            read = np.array([reader(each) for each in written], dtype=object)
         except (ValueError, CalendarError) as error:
             raise UserError(f"{self._kind}: {column}: {error}") from None
+        distinct, recoded = np.unique(read, return_inverse=True)
+        return _Column(distinct, recoded[codes])
+
+    def _all(self, cell: object) -> _Column:
+        return _Column(np.array([cell], dtype=object), np.zeros(len(self._frame), dtype=int))
 
     def _numbers(self, column: str) -> Any:
         try:
@@ -132,16 +185,23 @@ class _Checked:
             self._reference.spec(str(cell))
         return str(cell)
 
-    def _refuse(self, facts: pd.DataFrame, faulty: Any, cause: str) -> None:
-        if faulty.any():
-            name, item, day = facts[faulty].iloc[0][["name", "item", "day"]]
-            raise UserError(f"{self._kind}: {f'{name} {item}'.strip()} on {day} {cause}")
+
+def _stacked(wide: pd.DataFrame) -> pd.DataFrame:
+    """As `melt` gives it, but the names are a category: as text they take ten times as long."""
+    values = wide.drop(columns="date")
+    return pd.DataFrame(
+        {
+            "date": wide["date"].array.take(np.tile(np.arange(len(wide)), values.shape[1])),
+            "series": pd.Categorical(values.columns).repeat(len(wide)),
+            "value": values.to_numpy().ravel(order="F"),
+        }
+    )
 
 
-def _day(cell: object) -> str:
+def _day(cell: object) -> date:
     """Text must be ISO: a guess at 01/02/2024 could be a month out."""
     try:
-        return date.fromisoformat(str(cell)[:10]).isoformat()
+        return cell if type(cell) is date else date.fromisoformat(str(cell)[:10])
     except ValueError:
         raise ValueError(f"{cell!r} is not a date: write YYYY-MM-DD") from None
 
@@ -150,5 +210,5 @@ def _month(cell: object) -> str:
     return str(Month.parse(str(cell)))
 
 
-def _flag(cell: Any) -> str:
-    return "" if pd.isna(cell) else Flag(cell).value
+def _flag(cell: Any) -> Flag:
+    return Flag.NONE if pd.isna(cell) else Flag(cell)

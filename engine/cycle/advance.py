@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 
 import structlog
+from msgspec import Struct
 from sqlalchemy.exc import SQLAlchemyError
 
 from engine.cycle.calculation import Close, Day, stored_close
@@ -22,15 +23,20 @@ _STEPS = {
     Phase.STEP_TAKEN: (EventKind.ROLL, EventKind.REBALANCE),
     Phase.STEP_POSTPONED: (EventKind.ROLL_POSTPONED, EventKind.REBALANCE_POSTPONED),
 }
+_UNDISRUPTED = "no disruption"
+_UNEVENTFUL = (Move(Phase.CHECKED, _UNDISRUPTED), Move(Phase.CALCULATED))
 
 
-@dataclass(frozen=True)
-class Done:
+class Done(Struct, frozen=True):
     index: Index
     close: Close
-    previous: Outcome | None
+    previous: Close | None
     doubts: Sequence[str] = ()
     """The checks that it failed, and went ahead despite."""
+
+    @property
+    def key(self) -> tuple[str, date]:
+        return self.index.id, self.close.day
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,8 @@ class Pace:
     watching_since: datetime | None = None
     review: Callable[[Day, Close], Sequence[str]] = lambda day, close: ()
     """Sees each day before it is kept. It returns its doubts, or raises `Hold`."""
+    is_recorded: bool = True
+    """False where nothing will be stored, which spares writing each day out."""
 
 
 @dataclass
@@ -64,25 +72,27 @@ def advance(
 ) -> Iterator[Done | Blocked]:
     """Each due day after `head`, in memory. It ends at the first that is blocked."""
     day: date | None = None
+    rulings = market.rulings
     try:
         day = index.day_after(head.day) if head else first_day(index, market)
         previous: Close | None = None
         while True:
             market.next_day_of[index.id] = day
-            if not pace.is_due(index, day) or market.rulings.terminated(index.id, day):
+            if not pace.is_due(index, day) or (rulings.any and rulings.terminated(index.id, day)):
                 return
             if head and not previous:
                 previous = stored_close(index, head)
             calculation = Day(index, day, previous, market)
-            require_inputs(calculation, pace.now, pace.watching_since)
-            close = calculation.calculate()
+            if not _has_all_its_series(calculation):
+                require_inputs(calculation, pace.now, pace.watching_since)
+            close = calculation.calculate() if pace.is_recorded else calculation.step()
             doubts = pace.review(calculation, close)
             if is_component:
                 market.add_outcome(close.outcome)
-            yield Done(index, close, previous.outcome if previous else None, doubts)
+            yield Done(index, close, previous, doubts)
             # Should the calendar end here, the day that is done must not be the one held.
             previous, day = close, None
-            day = index.day_after(close.outcome.day)
+            day = index.day_after(close.day)
     except (Waiting, Hold) as why:
         yield Blocked(index, day, why)
     except SQLAlchemyError:
@@ -91,6 +101,15 @@ def advance(
         # A fault in one family, perhaps a plugin's, must not stop the other indices.
         log.exception("calculation failed", index=index.id, day=str(day))
         yield Blocked(index, day, Hold(f"the calculation failed: {type(error).__name__}: {error}"))
+
+
+def _has_all_its_series(day: Day) -> bool:
+    """The usual day of an index of supplied series, which needs no closer look."""
+    rule, market = day.version.rule, day.market
+    if rule.components or market.rulings.any or not rule.series:
+        return False
+    names = [need.instrument for need in day.needs()]
+    return names == rule.series and market.plain_series(names, day.day) is not None
 
 
 def record(txn: Transaction, progress: Progress, ending: Callable[[Done], Move]) -> None:
@@ -103,7 +122,7 @@ def record(txn: Transaction, progress: Progress, ending: Callable[[Done], Move])
 
     paths = []
     for done in progress.done:
-        key = (done.index.id, done.close.outcome.day)
+        key = done.key
         paths.append(Path(*key, phase_of(*key), _moves(done, ending)))
     for blocked in progress.blocked:
         index, day, why = blocked.index, blocked.day, blocked.why
@@ -136,11 +155,13 @@ def _moves(done: Done, ending: Callable[[Done], Move]) -> list[Move]:
     outcome, events = done.close.outcome, done.close.events
     if outcome.result is Result.SUSPENDED:
         return [Move(Phase.SUSPENDED, outcome.reason)]
+    if outcome.result is Result.POSTED and not (events or outcome.interim or done.doubts):
+        return [*_UNEVENTFUL, ending(done)]
 
     def told(*kinds: EventKind) -> str:
         return "; ".join(f"{each.subject}: {each.detail}" for each in events if each.kind in kinds)
 
-    moves = [Move(Phase.CHECKED, told(EventKind.DISRUPTION) or "no disruption")]
+    moves = [Move(Phase.CHECKED, told(EventKind.DISRUPTION) or _UNDISRUPTED)]
     if outcome.result is Result.POSTED:
         notes = ["on last available values"] * outcome.interim
         notes += (f"failed a check: {each}" for each in done.doubts)

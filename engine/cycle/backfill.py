@@ -1,6 +1,6 @@
 """Calculates and stores history. It delivers nothing."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -23,9 +23,10 @@ from engine.cycle.workers import Crew
 from engine.errors import UserError
 from engine.store.extract import Feed
 from engine.store.heartbeats import last_heartbeat
-from engine.store.journal import Transaction
+from engine.store.journal import last_entry
 from engine.store.outcomes import Outcome, outcome_before
 from engine.workspace import Workspace
+from rules.step import EventKind
 
 # Each commit keeps what is done, and gives a running daemon its turn at the database.
 _DAYS_PER_COMMIT = 2500
@@ -42,16 +43,25 @@ class Report:
     last_day: date | None = None
     blocked: Blocked | None = None
     warnings: list[str] = field(default_factory=list)
+    escalated: set[str] = field(default_factory=set)
+    """The subjects warned of: an escalation is raised again each day."""
 
     def add(self, progress: Progress, head: Outcome | None) -> None:
         self.last_day = head.day if head else None
         self.blocked = progress.blocked[0] if progress.blocked else None
         for done in progress.done:
-            outcome = done.close.outcome
-            self.first_day, self.last_day = self.first_day or outcome.day, outcome.day
-            self.posted += outcome.level is not None
-            self.not_posted += outcome.level is None
-            self.warnings += (f"{self.index_id} on {outcome.day}: {each}" for each in done.doubts)
+            day, level = done.close.day, done.close.level
+            self.first_day, self.last_day = self.first_day or day, day
+            self.posted += level is not None
+            self.not_posted += level is None
+            for doubt in done.doubts:
+                self.warnings.append(f"{self.index_id} on {day}: {doubt}")
+            for event in done.close.events:
+                if event.kind is EventKind.ESCALATION and event.subject not in self.escalated:
+                    self.escalated.add(event.subject)
+                    self.warnings.append(
+                        f"{self.index_id} on {day}: {event.subject}: {event.detail}"
+                    )
 
     def part_done(self, to: date) -> float:
         if self.first_day is None or self.last_day is None or self.last_day >= to:
@@ -69,12 +79,24 @@ def backfill(
     """The named indices, or all, with their components. `on_progress` counts in indices."""
     run = _Run(workspace, index_ids, to, on_progress)
     if crew is None:
-        for index_id in run.reports:
-            run.calculate_here(index_id)
+        run.calculate_here(run.reports)
     else:
         for wave in run.waves():
             run.spread(wave, crew)
     return list(run.reports.values())
+
+
+@dataclass
+class _Commit:
+    """The days that are stored together: part of a long history, or many short ones."""
+
+    db: Connection
+    progress: Progress = field(default_factory=Progress)
+    finished: list[Index] = field(default_factory=list)
+
+    @property
+    def room(self) -> int:
+        return _DAYS_PER_COMMIT - len(self.progress.done)
 
 
 class _Run:
@@ -95,20 +117,24 @@ class _Run:
         self._next_day_of: dict[str, date] = {}
         with workspace.store.read() as db:
             self._catalog = load_catalog(db, workspace.indices)
+            self._catalog_entry = last_entry(db)
         self.reports = {each.id: Report(each.id) for each in _wanted(self._catalog, index_ids)}
 
-    def calculate_here(self, index_id: str) -> None:
-        more = True
-        while more:
-            with self._turn() as txn:
-                index, head = self._catalog.get(index_id), outcome_before(txn.db, index_id)
-                is_component = index_id in self._components
-                days = self._bounds.days(index, head, self._market, is_component=is_component)
-                more = self._store(txn, index, head, days)
+    def calculate_here(self, index_ids: Iterable[str]) -> None:
+        waiting = deque(index_ids)
+        while waiting:
+            with self._commit() as commit:
+                while waiting and commit.room:
+                    name = waiting[0]
+                    index, head = self._catalog.get(name), outcome_before(commit.db, name)
+                    is_component = name in self._components
+                    days = self._bounds.days(index, head, self._market, is_component=is_component)
+                    if not self._take(commit, index, head, days):
+                        waiting.popleft()
 
     def waves(self) -> list[list[str]]:
         """No index holds one of its own wave, or of a later one."""
-        with self._turn():
+        with self._commit():
             pass  # a worker takes its definitions from the record, so they must be in it
         depths: dict[str, int] = {}
         waves = defaultdict(list)
@@ -132,7 +158,7 @@ class _Run:
                     if lacked:
                         again.append(calculated.index_id)
                     elif not self._accept(returned, calculated):
-                        self.calculate_here(calculated.index_id)
+                        self.calculate_here([calculated.index_id])
             wave = again
 
     def _pack(self, index_ids: Sequence[str], also: Collection[Feed]) -> Parcel:
@@ -147,14 +173,14 @@ class _Run:
         days = calculated.steps(self._catalog.get(name))
         more = True
         while more:
-            with self._turn() as txn:
+            with self._commit() as commit:
                 stretch = list(islice(days, _DAYS_PER_COMMIT))
                 outcomes = [each.close.outcome for each in stretch if isinstance(each, Done)]
-                if not self._still_holds(txn.db, returned, name, head, outcomes):
+                if not self._still_holds(commit.db, returned, name, head, outcomes):
                     return False
                 if calculated.next_day:
                     self._next_day_of[name] = calculated.next_day
-                more = self._store(txn, self._catalog.get(name), head, stretch)
+                more = self._take(commit, self._catalog.get(name), head, stretch)
                 head = outcomes[-1] if outcomes else head
         return True
 
@@ -176,32 +202,36 @@ class _Run:
             and not returned.is_overtaken(db, index_id)
         )
 
-    def _store(
-        self, txn: Transaction, index: Index, head: Outcome | None, days: Iterable[Done | Blocked]
+    def _take(
+        self, commit: _Commit, index: Index, head: Outcome | None, days: Iterable[Done | Blocked]
     ) -> bool:
-        """One commit's worth. Returns whether there may be more."""
-        progress, report = Progress(), self.reports[index.id]
-        progress.take(islice(days, _DAYS_PER_COMMIT))
-        record(txn, progress, lambda done: _STORED)
+        """As many as the commit has room for. Returns whether there may be more."""
+        progress, report, room = Progress(), self.reports[index.id], commit.room
+        progress.take(islice(days, room))
+        commit.progress.done += progress.done
+        commit.progress.blocked += progress.blocked
         report.add(progress, head)
-        more = len(progress.done) == _DAYS_PER_COMMIT
+        more = len(progress.done) == room
         if not more:
-            close_abandoned_days(txn, self._market, [index])
+            commit.finished.append(index)
             self._finished += 1
         self._on_progress(self._finished + more * report.part_done(self._to), len(self.reports))
         return more
 
     @contextmanager
-    def _turn(self) -> Iterator[Transaction]:
+    def _commit(self) -> Iterator[_Commit]:
         with self._workspace.write(BACKFILL) as txn:
             # What is in memory holds only while nobody else has written to the record.
             if txn.entry - 1 != self._seen_entry:
                 self._last_foreign_entry = txn.entry - 1
-                self._catalog = load_catalog(txn.db, self._workspace.indices)
+                if txn.entry - 1 != self._catalog_entry:
+                    self._catalog = load_catalog(txn.db, self._workspace.indices)
                 store_new_definitions(txn, self._catalog)
                 self._refresh(txn.db)
             self._source.db = txn.db
-            yield txn
+            yield (commit := _Commit(txn.db))
+            record(txn, commit.progress, lambda done: _STORED)
+            close_abandoned_days(txn, self._market, commit.finished)
         self._seen_entry = txn.last_entry
 
     def _refresh(self, db: Connection) -> None:

@@ -2,9 +2,8 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date
-from itertools import chain
 from math import isfinite
-from typing import Any, NamedTuple
+from typing import Any
 
 from calendars import CalendarError
 from engine.cycle.index import Index, Version
@@ -13,17 +12,75 @@ from engine.cycle.view import View
 from engine.store.encoding import from_json, to_json
 from engine.store.outcomes import Inputs, Outcome, Positions, Result
 from rules.rule import Need
-from rules.step import Event, Hold, NotPosted, Posted
+from rules.step import Event, Hold, NotPosted, Posted, Step
 
 _NOT_STARTED = to_json(None)
 
 
-class Close(NamedTuple):
+class Close:
     """A day's outcome, with its state at hand for the next."""
 
-    outcome: Outcome
-    state: Any
-    events: Sequence[Event] = ()
+    def __init__(
+        self,
+        outcome: Outcome,
+        state: Any,
+        events: Sequence[Event] = (),
+        positions: Positions | None = None,
+    ) -> None:
+        self.day, self.level, self.interim = outcome.day, outcome.level, outcome.interim
+        self.definition = outcome.definition
+        self.state = state
+        self.events = events
+        self._outcome = outcome
+        self._positions = positions
+
+    @property
+    def outcome(self) -> Outcome:
+        return self._outcome
+
+    @property
+    def positions(self) -> Positions:
+        if self._positions is None:
+            self._positions = self._outcome.positions
+        return self._positions
+
+
+class _Stepped(Close):
+    """Straight from a rule. Its row is written out when first asked for, which may be never."""
+
+    def __init__(self, day: "Day", step: Step[Any], positions: Positions, revision: int) -> None:
+        self.day, self.definition = day.day, day.version.id
+        self.state, self.events = step.state, step.events
+        if isinstance(step, NotPosted):
+            self.level, self.interim = None, False
+            self._result = Result.SUSPENDED if day.is_suspended else Result.NOT_POSTED
+        else:
+            self.level, self.interim, self._result = float(step.level), step.interim, Result.POSTED
+        self._index_id, self._revision, self._view = day.index.id, revision, day.view
+        self._step, self._positions = step, positions
+        self._row: Outcome | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        if self._row is None:
+            step = self._step
+            determinations = () if isinstance(step, NotPosted) else step.determinations
+            self._row = Outcome(
+                self._index_id,
+                self.day,
+                self._revision,
+                self._result,
+                self.level,
+                self.interim,
+                step.reason if isinstance(step, NotPosted) else "",
+                self.definition,
+                to_json(self.state),
+                to_json(self._positions),
+                to_json(self.events),
+                to_json(determinations) if determinations else None,
+                to_json(self._view.inputs),
+            )
+        return self._row
 
 
 def stored_close(index: Index, outcome: Outcome) -> Close:
@@ -80,27 +137,28 @@ class Day:
         self.previous = previous if previous and previous.state is not None else None
         self.market = market
         self.version: Version = index.version_on(day)
-        self.view = self.new_view(hidden)
-        self._state = self._opening_state()
+        self.view = View(market, index.id, self.version.rule.components, day, hidden)
+        rulings = market.rulings
+        self.is_suspended = bool(rulings.any and self.previous and rulings.suspended(index.id, day))
+        self._state = self._opening_state(self.previous) if self.previous else None
 
     def new_view(self, hidden: Collection[str] = ()) -> View:
         """For a look at the market that is not one of the level's inputs."""
         return View(self.market, self.index.id, self.version.rule.components, self.day, hidden)
 
-    @property
-    def is_suspended(self) -> bool:
-        return self.previous is not None and self.market.rulings.suspended(self.index.id, self.day)
-
     def needs(self) -> Sequence[Need]:
         return () if self.is_suspended else self.version.rule.needs(self._state, self.new_view())
 
     def calculate(self, revision: int = 1) -> Close:
+        """With its row written out, so that a state that cannot be stored fails here."""
+        close = self.step(revision)
+        return Close(close.outcome, close.state, close.events, close.positions)
+
+    def step(self, revision: int = 1) -> Close:
         rule = self.version.rule
         try:
             if self.is_suspended:
-                step: Posted[Any] | NotPosted[Any] = NotPosted(
-                    self._state, "the index is suspended"
-                )
+                step: Step[Any] = NotPosted(self._state, "the index is suspended")
             elif self.previous is None:
                 step = rule.start(self.view)
             else:
@@ -110,44 +168,26 @@ class Day:
 
         if isinstance(step, Posted):
             _require_meaning(step)
-            found = (Result.POSTED, float(step.level), step.interim, "")
-            positions = to_json(Positions(step.units, step.prices, step.contributions))
-            determinations = to_json(step.determinations) if step.determinations else None
+            positions = Positions(step.units, step.prices, step.contributions)
         else:
-            result = Result.SUSPENDED if self.is_suspended else Result.NOT_POSTED
-            found = (result, None, False, step.reason)  # type: ignore[assignment]
+            # From the row, so that they read the same whether or not that day was in memory.
             held = self.previous.outcome.positions if self.previous else Positions()
-            positions, determinations = to_json(Positions(held.units, held.prices)), None
-        outcome = Outcome(
-            self.index.id,
-            self.day,
-            revision,
-            *found,
-            self.version.id,
-            to_json(step.state),
-            positions,
-            to_json(step.events),
-            determinations,
-            to_json(self.view.inputs),
-        )
-        return Close(outcome, step.state, step.events)
+            positions = Positions(held.units, held.prices)
+        return _Stepped(self, step, positions, revision)
 
-    def _opening_state(self) -> Any:
-        if self.previous is None:
-            return None
-        last = self.previous.outcome
+    def _opening_state(self, last: Close) -> Any:
         if last.definition == self.version.id:
-            return self.previous.state
+            return last.state
         earlier = self.index.version(last.definition).rule
         if type(earlier) is not type(self.version.rule):
             raise Hold("a new version of a definition cannot change its family")
         components = {*earlier.components, *self.version.rule.components}
         view = self.view.earlier(last.day, components)
-        return self.version.rule.take_over(self.previous.state, earlier, view)
+        return self.version.rule.take_over(last.state, earlier, view)
 
 
 def _require_meaning(step: Posted[Any]) -> None:
     if not (isfinite(step.level) and step.level > 0):
         raise Hold(f"the level would be {step.level}, and only a positive one can be published")
-    if not isfinite(sum(chain(step.units.values(), step.contributions.values()))):
+    if not isfinite(sum(step.contributions.values(), sum(step.units.values()))):
         raise Hold("a holding would not be a finite number")

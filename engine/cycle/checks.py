@@ -14,6 +14,7 @@ from rules.step import Hold
 
 # A slip of the decimal point by two places, give or take a halving in the market that day.
 _HUNDREDFOLD = 50
+_NOWHERE_NEAR_HUNDREDFOLD = 0.5
 _RECENT = timedelta(14)
 _FAILED = "it failed its checks: "
 
@@ -45,19 +46,21 @@ def review(day: Day, close: Close, *, holds: bool) -> Sequence[str]:
 
 def _doubts(day: Day, close: Close, level: float) -> Iterator[str]:
     limits = day.version.definition.checks
-    previous = day.previous.outcome if day.previous else None
-    prices = close.outcome.positions.prices
+    previous, prices = day.previous, close.positions.prices
     used_before = previous.positions.prices if previous else {}
+    surely_within = min(limits.max_price_move or inf, _NOWHERE_NEAR_HUNDREDFOLD) * 0.99
     for name, price in prices.items():
         before = used_before.get(name)
         # Nearly always the last close's prices settle it, and the market need not be read.
+        if before and 0 < abs(price / before - 1) < surely_within:
+            continue
         may_be_stale = price == before and limits.stale_days
         if before is None or may_be_stale or _jump(before, price, limits):
             yield from _price_doubts(day, name, before, prices)
     if close.outcome.determinations_json:
         yield from _signal_doubts(day, close.outcome, prices)
     if limits.max_level_move and previous:
-        last = previous.level or level - sum(close.outcome.positions.contributions.values())
+        last = previous.level or level - sum(close.positions.contributions.values())
         if abs(move := _move(last, level)) > limits.max_level_move:
             yield (
                 f"the level would move {move:+.2%}, from {last:.8f} to {level:.8f}"
@@ -109,7 +112,7 @@ def _recent(day: Day, instrument: str, before: date) -> _Yardstick | None:
 def _sibling(day: Day, instrument: str, prices: Mapping[str, float]) -> _Yardstick | None:
     """For a contract that is bought with no past: another of its commodity that was held."""
     if isinstance(instrument, Contract) and day.previous:
-        for held in day.previous.outcome.positions.units:
+        for held in day.previous.positions.units:
             if held.startswith(f"{instrument.root} ") and held in prices:
                 return prices[held], f"for {held} today"
     return None

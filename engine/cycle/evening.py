@@ -17,6 +17,7 @@ from engine.cycle.checks import is_held_by_checks, review
 from engine.cycle.index import Index
 from engine.cycle.market import Market, stored_market
 from engine.cycle.phases import Move, Path, Phase, read_open_days, record_paths
+from engine.cycle.readiness import Blocked, Waiting
 from engine.cycle.trouble import report_trouble
 from engine.delivery.outbox import Outbox
 from engine.store.journal import Transaction
@@ -58,43 +59,54 @@ class Evening:
                 advance(index, last.get(index.id), market, pace, is_component=is_component)
             )
 
-        live = [d for d in progress.done if not is_history(d.index.id, d.close.outcome.day)]
+        live = [d for d in progress.done if not is_history(*d.key)]
         self._finalise(txn)
         statuses = {
-            id(done): _status(done.index, done.close.outcome, now)
+            done.key: _status(done.index, done.close.outcome, now)
             for done in live
             if done.index.version_on(done.close.outcome.day).definition.publish
         }
-        record(txn, progress, lambda done: _ENDINGS[statuses.get(id(done))])
+        record(txn, progress, lambda done: _ENDINGS[statuses.get(done.key)])
         close_abandoned_days(txn, market, indices)
         self.outbox.enqueue(
             txn,
             [
                 self.outbox.announcer.day(
-                    done.index, done.close.outcome, done.previous, status, now
+                    done.index,
+                    done.close.outcome,
+                    done.previous.outcome if done.previous else None,
+                    status,
+                    now,
                 )
                 for done in live
-                if (status := statuses.get(id(done)))
+                if (status := statuses.get(done.key))
             ],
         )
         report_trouble(txn, live, progress.blocked)
         late = (
             missed_cutoff(done.index, day, "the day was published after it")
             for done in live
-            if id(done) in statuses
+            if done.key in statuses
             and now > done.index.version_on(day := done.close.outcome.day).cutoff_at(day)
         )
         raise_alerts(txn, late)
         raise_alerts(txn, _unreviewed(live, held))
-        if not progress.blocked:
-            progress.quiet_until = min(self._next_moments(txn, market), default=None)
+        if all(_is_within_its_time(each, now) for each in progress.blocked):
+            moments = self._next_moments(txn, market, progress.blocked)
+            progress.quiet_until = min(moments, default=None)
         return progress
 
-    def _next_moments(self, txn: Transaction, market: Market) -> Iterator[datetime]:
-        indices = self.catalog.indices
+    def _next_moments(
+        self, txn: Transaction, market: Market, blocked: Iterable[Blocked]
+    ) -> Iterator[datetime]:
+        indices, waiting = self.catalog.indices, {each.index.id for each in blocked}
         for index_id, day in market.next_day_of.items():
-            if not market.rulings.terminated(index_id, day):
-                yield indices[index_id].version_on(day).opens_at(day)
+            version = indices[index_id].version_on(day)
+            if index_id in waiting:
+                chase_at = version.chase_at(day)
+                yield chase_at if txn.at < chase_at else version.deadline_at(day)
+            elif not market.rulings.terminated(index_id, day):
+                yield version.opens_at(day)
         for index_id, day in read_open_days(txn.db):
             if index_id in indices and (final := indices[index_id].version_on(day).final_at(day)):
                 yield final
@@ -123,6 +135,13 @@ _ENDINGS = {
     Status.FINAL: Move(Phase.FINAL, "published"),
     None: Move(Phase.STORED, "not for publication"),
 }
+
+
+def _is_within_its_time(blocked: Blocked, now: datetime) -> bool:
+    """Whether it only waits for inputs, with its deadline still ahead."""
+    if blocked.day is None or not isinstance(blocked.why, Waiting):
+        return False
+    return now < blocked.index.version_on(blocked.day).deadline_at(blocked.day)
 
 
 def _history_test(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 from calendars import Calendar, ReferenceData
@@ -43,7 +44,7 @@ class Version:
         definition = self.definition.model_copy(update={"proxy": True})
         return replace(self, definition=definition, inherits_proxy=True)
 
-    @property
+    @cached_property
     def exchanges(self) -> list[Calendar]:
         reference = self.rule.reference
         names = sorted({reference.spec(root).exchange for root in self.rule.roots})
@@ -114,11 +115,13 @@ class Index:
     def latest(self) -> Version:
         return self.versions[-1]
 
-    @property
+    @cached_property
     def components(self) -> list[str]:
         return list(dict.fromkeys(name for each in self.versions for name in each.rule.components))
 
     def version_on(self, day: date) -> Version:
+        if len(self.versions) == 1:
+            return self.versions[0]
         for version in reversed(self.versions):
             if version.effective is None or version.effective <= day:
                 return version

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import cache, partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sqlalchemy import Connection
 
@@ -14,6 +14,8 @@ from engine.store.encoding import from_json
 from engine.store.observations import Kind, Observation, first_observed, observations_between
 from engine.store.outcomes import Outcome, first_day_of, outcomes_between
 from rules.market import Flag, Quote
+
+T = TypeVar("T")
 
 _FLAGS = {flag.value: flag for flag in Flag}
 
@@ -75,6 +77,8 @@ class Market:
         """By stored definition: which of its positions are indices here, for looking through."""
         self.next_day_of: dict[str, date] = {}
         """By index: its first day that is not calculated yet."""
+        self._unflagged = _Shelf(self.unflagged_values)
+        self._has_compositions: dict[tuple[str, ...], bool] = {}
 
     def add_outcome(self, outcome: Outcome) -> None:
         """Show a day just calculated to the indices that hold it."""
@@ -86,6 +90,28 @@ class Market:
         # Those already in memory first: nearly always, one of them answers.
         roots.sort(key=lambda root: root not in self.curves)
         return any(self.curves[root].on(day) for root in roots)
+
+    def plain_series(self, names: Iterable[str], day: date) -> dict[str, float] | None:
+        """The day's values, if it is from `first` to `last` and each series has one, unflagged."""
+        unflagged = self._unflagged
+        try:
+            return {name: unflagged[name][day] for name in names}
+        except KeyError:
+            return None
+
+    def has_compositions(self, names: tuple[str, ...]) -> bool:
+        """Whether any of these series has had its holdings supplied, for any day."""
+        known = self._has_compositions.get(names)
+        if known is None:
+            known = any(self.holdings[name].earliest() for name in names)
+            self._has_compositions[names] = known
+        return known
+
+    def unflagged_values(self, name: str) -> dict[date, float]:
+        """Of a series, from `first` to `last`."""
+        book = self.series[name]
+        quotes = map(book.on, book.days_between(self.first, self.last))
+        return {each.day: each.value for each in quotes if each and not each.flag}
 
     def _shelf(
         self, kind: Kind, read: Callable[[Iterable[Observation]], dict[date, Any]]
@@ -130,13 +156,13 @@ def stored_market(
     return Market(StoreSource(db, as_of), reference, read_rulings(db, as_of), first, last)
 
 
-class _Shelf(dict[str, Book[Any]]):
-    def __init__(self, open_book: Callable[[str], Book[Any]]) -> None:
-        self._open_book = open_book
+class _Shelf(dict[str, T]):
+    def __init__(self, open_one: Callable[[str], T]) -> None:
+        self._open_one = open_one
 
-    def __missing__(self, name: str) -> Book[Any]:
-        book = self[name] = self._open_book(name)
-        return book
+    def __missing__(self, name: str) -> T:
+        opened = self[name] = self._open_one(name)
+        return opened
 
 
 _day = cache(date.fromisoformat)
@@ -149,9 +175,9 @@ def _contract(root: str, item: str) -> Contract:
 
 def _quotes(rows: Iterable[Observation]) -> dict[date, Quote]:
     return {
-        (day := _day(row.day)): Quote(day, float(row.value), _FLAGS[row.flag])
-        for row in rows
-        if row.flag != "preliminary"
+        (day := _day(day_text)): Quote(day, float(value), _FLAGS[flag])
+        for _, _, _, day_text, value, flag, _, _, _ in rows
+        if flag != "preliminary"
     }
 
 

@@ -41,10 +41,11 @@ class Calculated(NamedTuple):
     stop: tuple[date | None, Waiting | Hold] | None
 
     def steps(self, index: Index) -> Iterator[Done | Blocked]:
-        previous = self.head
+        previous = Close(self.head, None) if self.head else None
         for outcome, doubts in self.days:
-            yield Done(index, Close(outcome, None, outcome.events), previous, doubts)
-            previous = outcome
+            close = Close(outcome, None, outcome.events)
+            yield Done(index, close, previous, doubts)
+            previous = close
         if self.stop:
             yield Blocked(index, *self.stop)
 

@@ -39,17 +39,22 @@ class View:
         self._components = components
         self._hidden = hidden
         self._noted_for = day
-        self._today: dict[str, None] = {}
-        self._spans: dict[tuple[str, date, date], None] = {}
+        self._today: list[str] = []
+        self._spans: list[tuple[str, date, date]] = []
+        self._without_holdings: tuple[str, ...] = ()
+        # Then a supplied series is just as the market has it, and many can be read at once.
+        self._is_plain = not (hidden or components or self._rulings.any)
 
     @property
     def inputs(self) -> Inputs:
-        return Inputs(tuple(self._today), tuple(self._spans), tuple(sorted(self._hidden)))
+        unknown = [(f"holdings:{name}", date.min, self.day) for name in self._without_holdings]
+        today, spans = dict.fromkeys(self._today), dict.fromkeys(self._spans + unknown)
+        return Inputs(tuple(today), tuple(spans), tuple(sorted(self._hidden)))
 
     def earlier(self, day: date, components: Collection[str]) -> "View":
         """The view from an earlier close, whose reads count among this day's inputs."""
         view = View(self._market, self._index_id, components, self._within(day), self._hidden)
-        view._noted_for, view._spans = self._noted_for, self._spans
+        view._noted_for, view._spans, view._is_plain = self._noted_for, self._spans, False
         return view
 
     @property
@@ -60,6 +65,14 @@ class View:
         day = self._within(day)
         self._note(self._name_of(instrument), day, day)
         return self._quote(instrument, day)
+
+    def plain_values(self, names: tuple[str, ...]) -> dict[str, float] | None:
+        if self._is_plain and (values := self._market.plain_series(names, self.day)):
+            self._today += names
+            return values
+        quotes = {name: self.quote(name) for name in names}
+        values = {name: quote.value for name, quote in quotes.items() if quote and not quote.flag}
+        return None if len(values) < len(quotes) or any(map(self.declared, names)) else values
 
     def latest(self, instrument: str, day: date | None = None) -> Quote | None:
         day = self._within(day)
@@ -107,6 +120,12 @@ class View:
 
     def holdings(self, component: str, day: date | None = None) -> Mapping[Contract, float] | None:
         return self._look_through(component, component in self._components, self._within(day))
+
+    def any_holdings(self, components: tuple[str, ...]) -> bool:
+        if not self._is_plain or self._market.has_compositions(components):
+            return any(self.holdings(each) is not None for each in components)
+        self._without_holdings += components
+        return False
 
     def declared(self, subject: str, day: date | None = None) -> bool:
         day, reference = self._within(day), self._market.reference
@@ -196,9 +215,9 @@ class View:
 
     def _note(self, name: str, first: date, last: date) -> None:
         if first == self._noted_for:
-            self._today[name] = None
+            self._today.append(name)
         else:
-            self._spans[name, first, last] = None
+            self._spans.append((name, first, last))
 
     def _within(self, day: date | None) -> date:
         if day is None:

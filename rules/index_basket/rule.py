@@ -15,6 +15,7 @@ from calendars import Month
 from calendars.calendar import FIRST_DAY
 from rules.components import (
     Closes,
+    Lineup,
     closes,
     exchanged,
     require_levels,
@@ -61,6 +62,7 @@ class IndexBasket(Rule[IndexBasketState]):
         # A component with no weight is never held, so it needs no level.
         chosen = {key: each for key, each in sorted(settings.components.items()) if each.weight}
         self._members = {key: listed[key] for key in chosen}
+        self._lineup = Lineup(list(self._members.values()))
         self._weights = {key: each.weight for key, each in chosen.items()}
         self._needs = [each.need(key, self.reference) for key, each in chosen.items()]
         self._timing = Timing(settings, self.calendar)
@@ -72,7 +74,8 @@ class IndexBasket(Rule[IndexBasketState]):
         return self._needs
 
     def start(self, view: MarketView) -> Step[IndexBasketState]:
-        prices, disruptions = opening = self._closes(view)
+        levels = self._lineup.untroubled_levels(view)
+        prices, disruptions = opening = Closes(levels, {}) if levels else self._closes(view)
         if (missing := opening.missing) and not view.released:
             raise Hold(
                 f"the first units need a level of {', '.join(missing)} for {view.day}: load it,"
@@ -89,16 +92,19 @@ class IndexBasket(Rule[IndexBasketState]):
 
     def step(self, state: IndexBasketState, view: MarketView) -> Step[IndexBasketState]:
         day, settings = view.day, self.settings
-        prices, disruptions = self._closes(view)
+        levels = self._lineup.untroubled_levels(view)
+        prices, disruptions = (levels, {}) if levels else self._closes(view)
         before = state.prices
         moves = {name: held * (prices[name] - before[name]) for name, held in state.units.items()}
         unrounded = state.level + fsum(moves.values())
         level = rounded(unrounded, settings.decimals)
         moves["rounding"] = level - unrounded
 
-        since = {name: state.disrupted_since.get(name, day) for name in disruptions}
-        events = [each.event() for each in disruptions.values()]
-        events += self._escalations(since, day)
+        since, events = {}, []
+        if disruptions:
+            since = {name: state.disrupted_since.get(name, day) for name in disruptions}
+            events = [each.event() for each in disruptions.values()]
+            events += self._escalations(since, day)
 
         # Dates are met as "on or after", so that neither a suspension nor a late change to the
         # calendar can make the index miss a rebalance.

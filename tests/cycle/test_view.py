@@ -13,7 +13,7 @@ from engine.cycle.rulings import read_rulings
 from engine.cycle.view import LookAhead, View
 from engine.store.observations import Kind
 from engine.store.outcomes import outcomes_between
-from rules.market import Flag
+from rules.market import Flag, Quote
 from tests.support.carry import (
     COMPONENTS,
     COMPOSITIONS,
@@ -72,7 +72,7 @@ def test_an_index_with_no_level_holds_what_it_last_did(crude, why):
     crude.run("backfill", "--to", "2024-01-24")
     with view_of(crude, date(2024, 1, 24), ["OIL"]) as view:
         assert view.quote("OIL") is None
-        assert view.latest("OIL")[:2] == (date(2024, 1, 23), pytest.approx(125))
+        assert view.latest("OIL") == Quote(date(2024, 1, 23), pytest.approx(125))
         # Three quarters and a quarter of 125, both at a price of 100.
         assert view.holdings("OIL") == pytest.approx({"CL 2024-03": 0.9375, "CL 2024-04": 0.3125})
 
