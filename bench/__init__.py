@@ -1,0 +1,1 @@
+"""The benchmark: each piece of work is timed beside its yardstick. Run `python -m bench`."""
