@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from calendars import CalendarError, Month, ReferenceData
-from engine.cycle.market import Market
+from engine.cycle.market import Market, Source
 from engine.errors import UserError
 from engine.intake.facts import Run, merged
 from engine.intake.findings import Findings
@@ -46,8 +46,8 @@ class _Feed(NamedTuple):
 _NO_FACTS = _Feed((), (), (), (), ())
 
 
-class FrameSource:
-    """Implements `engine.cycle.market.Source`. A feed becomes rows only when a rule reads it."""
+class FrameSource(Source):
+    """A feed becomes rows only when a rule reads it."""
 
     def __init__(self, frames: Mapping[Kind, pd.DataFrame], reference: ReferenceData) -> None:
         self._feeds: dict[tuple[Kind, str], _Feed] = {}

@@ -11,7 +11,14 @@ from calendars import Contract, Month, ReferenceData
 from engine.cycle.book import Book
 from engine.cycle.rulings import Rulings, read_rulings
 from engine.store.encoding import from_json
-from engine.store.observations import Kind, Observation, first_observed, observations_between
+from engine.store.observations import (
+    Kind,
+    Observation,
+    SeriesValue,
+    first_observed,
+    observations_between,
+    series_between,
+)
 from engine.store.outcomes import Outcome, first_day_of, outcomes_between
 from rules.market import Flag, Quote
 
@@ -31,6 +38,11 @@ class Source(Protocol):
     def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
         """A later version of a fact comes after an earlier one."""
 
+    def series(self, name: str, first: date, last: date) -> Iterable[SeriesValue]:
+        """Its `observations`, cut down to what a calculation needs."""
+        rows = self.observations(Kind.SERIES, name, first, last)
+        return ((each.day, each.value, each.flag) for each in rows)
+
     def first_observed(self, kind: Kind, name: str) -> date | None: ...
 
     def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]: ...
@@ -47,6 +59,9 @@ class StoreSource:
 
     def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
         return observations_between(self.db, kind.value, name, first, last, self._as_of)
+
+    def series(self, name: str, first: date, last: date) -> Iterable[SeriesValue]:
+        return series_between(self.db, name, first, last, self._as_of)
 
     def first_observed(self, kind: Kind, name: str) -> date | None:
         return first_observed(self.db, kind.value, name, self._as_of)
@@ -69,7 +84,7 @@ class Market:
         self.rulings = rulings
         self.first, self.last = first, last
         self.curves: Mapping[str, Book[Curve]] = self._shelf(Kind.SETTLEMENT, self._curves)
-        self.series: Mapping[str, Book[Quote]] = self._shelf(Kind.SERIES, _quotes)
+        self.series: Mapping[str, Book[Quote]] = _Shelf(self._series_book)
         self.weights: Mapping[str, Book[dict[str, float]]] = self._shelf(Kind.WEIGHTS, _sets)
         self.holdings: Mapping[str, Book[dict[str, float]]] = self._shelf(Kind.HOLDINGS, _sets)
         self.outcomes: dict[str, Book[Outcome]] = _Shelf(self._outcome_book)
@@ -126,6 +141,17 @@ class Market:
 
         return _Shelf(open_book)
 
+    def _series_book(self, name: str) -> Book[Quote]:
+        def fetch(first: date, last: date) -> dict[date, Quote]:
+            return {
+                (day := _day(day_text)): Quote(day, float(value), _FLAGS[flag])
+                for day_text, value, flag in self.source.series(name, first, last)
+                if flag != "preliminary"
+            }
+
+        earliest = cache(partial(self.source.first_observed, Kind.SERIES, name))
+        return Book(fetch, earliest, self.first, self.last)
+
     def _outcome_book(self, index_id: str) -> Book[Outcome]:
         def fetch(first: date, last: date) -> dict[date, Outcome]:
             return {each.day: each for each in self.source.outcomes(index_id, first, last)}
@@ -171,14 +197,6 @@ _day = cache(date.fromisoformat)
 @cache
 def _contract(root: str, item: str) -> Contract:
     return Contract.of(root, Month.parse(item))
-
-
-def _quotes(rows: Iterable[Observation]) -> dict[date, Quote]:
-    return {
-        (day := _day(day_text)): Quote(day, float(value), _FLAGS[flag])
-        for _, _, _, day_text, value, flag, _, _, _ in rows
-        if flag != "preliminary"
-    }
 
 
 def _sets(rows: Iterable[Observation]) -> dict[date, dict[str, float]]:

@@ -12,11 +12,11 @@ from engine.alerts.alert import Alert, AlertKind, Severity
 from engine.alerts.ledger import raise_alerts
 from engine.cycle.calculation import Day, show_components, stored_close
 from engine.cycle.index import Index
-from engine.cycle.market import Market, StoreSource
+from engine.cycle.market import Market, Source, StoreSource
 from engine.cycle.rulings import read_rulings
 from engine.delivery.announcements import Announcement, priced_holdings
 from engine.store.journal import Transaction
-from engine.store.observations import Kind, Observation
+from engine.store.observations import Kind, Observation, SeriesValue
 from engine.store.outcomes import Outcome
 from publishers.publication import Projection
 from rules.market import Flag
@@ -116,6 +116,9 @@ class _Unchanged(StoreSource):
         return known + [
             each._replace(day=str(day), flag="") for day in days for each in latest.values()
         ]
+
+    def series(self, name: str, first: date, last: date) -> Iterable[SeriesValue]:
+        return Source.series(self, name, first, last)
 
     def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]:
         known = list(super().outcomes(index_id, first, min(last, self._close)))

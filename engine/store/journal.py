@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 from zlib import crc32
 
@@ -15,7 +15,8 @@ from engine.store import tables
 from engine.store.encoding import stamp, to_json
 from engine.version import code_version
 
-_BATCH = 20_000
+_BATCH = 2_000
+_ROWS_PER_STATEMENT = 50
 
 BULK_TABLE = "closebell_bulk_table"
 """An execution option that lets a database with a quicker way to add whole rows use it."""
@@ -44,6 +45,33 @@ def insert_rows(db: Connection, table: Table, rows: Sequence[Sequence[Any]]) -> 
         marks = ", ".join([mark] * len(table.columns))
         statement = f"INSERT INTO {table.name} VALUES ({marks})"
         db.exec_driver_sql(statement, rows, {BULK_TABLE: table.name})
+
+
+def _insert_columns(db: Connection, table: Table, columns: Sequence[Sequence[Any]]) -> None:
+    """SQLite's time goes in binding values, so one that a column repeats is bound only once.
+
+    The first column, the id, always varies.
+    """
+    count = len(columns[0])
+    grouped = count - count % _ROWS_PER_STATEMENT if db.dialect.name == "sqlite" else 0
+    if grouped:
+        shared, varying, chosen = [], [], []
+        for column in columns:
+            if column[0] == column[-1] and column.count(column[0]) == count:
+                shared.append(column[0])
+                chosen.append("?")
+            else:
+                varying.append(column[:grouped])
+                chosen.append(f"column{len(varying)}")
+        rows = ", ".join([f"({', '.join('?' * len(varying))})"] * _ROWS_PER_STATEMENT)
+        cells = list(chain.from_iterable(zip(*varying, strict=True)))
+        step = len(varying) * _ROWS_PER_STATEMENT
+        db.exec_driver_sql(
+            # OR FAIL spares SQLite a journal for the statement: an error undoes the transaction.
+            f"INSERT OR FAIL INTO {table.name} SELECT {', '.join(chosen)} FROM (VALUES {rows})",
+            [(*shared, *cells[start : start + step]) for start in range(0, len(cells), step)],
+        )
+    insert_rows(db, table, list(zip(*(column[grouped:] for column in columns), strict=True)))
 
 
 def last_entry(db: Connection) -> int:
@@ -88,13 +116,15 @@ class Transaction:
             self._parts[table.name] = _Growing(highest + 1)
         part = self._parts[table.name]
         first = part.first_id + part.count
-        entry, numbered = self.entry, enumerate(rows, first)
-        while batch := [(row_id, entry, *row) for row_id, row in islice(numbered, _BATCH)]:
-            encoded = list(map(canonical, batch))
+        waiting = iter(rows)
+        while batch := list(islice(waiting, _BATCH)):
+            next_id = part.first_id + part.count
+            ids, entries = list(range(next_id, next_id + len(batch))), [self.entry] * len(batch)
+            columns: list[Sequence[Any]] = [ids, entries, *zip(*batch, strict=True)]
+            encoded = list(map(canonical, zip(*columns, strict=True)))
             part.digest.update(b"".join(encoded))
             part.count += len(batch)
-            seals = map(crc32, encoded)
-            insert_rows(self.db, table, [(*r, s) for r, s in zip(batch, seals, strict=True)])
+            _insert_columns(self.db, table, [*columns, list(map(crc32, encoded))])
         return range(first, part.first_id + part.count)
 
     def close_entry(self) -> None:

@@ -1,6 +1,6 @@
 """Market data in the store."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from enum import StrEnum
 from typing import NamedTuple
@@ -46,6 +46,9 @@ class Observation(NamedTuple):
         return self.name if self.kind == Kind.SERIES else f"{self.kind}:{self.name}"
 
 
+SeriesValue = Sequence[str]
+"""A day, a value and a flag."""
+
 # Built once: to build a query takes longer than to run it.
 _c = observations.c
 _OF_A_FEED = (_c.name == bindparam("name"), _c.kind == bindparam("kind"), known_by(observations))
@@ -54,6 +57,7 @@ _BETWEEN = (
     .where(*_OF_A_FEED, _c.day.between(bindparam("first"), bindparam("last")))
     .order_by(_c.day, _c.id)
 )
+_SERIES_BETWEEN = _BETWEEN.with_only_columns(_c.day, _c.value, _c.flag)
 _FIRST = select(_c.day).where(*_OF_A_FEED).order_by(_c.day).limit(1)
 
 
@@ -63,6 +67,14 @@ def observations_between(
     """Every version up to journal entry `as_of`. A later one of a fact comes after an earlier."""
     asked = {"kind": kind, "name": name, "first": str(first), "last": str(last)}
     return map(Observation._make, db.execute(_BETWEEN, asked | up_to(as_of)).all())
+
+
+def series_between(
+    db: Connection, name: str, first: date, last: date, as_of: int | None = None
+) -> Iterable[SeriesValue]:
+    """As `observations_between`, in a third of the time."""
+    asked = {"kind": Kind.SERIES.value, "name": name, "first": str(first), "last": str(last)}
+    return db.execute(_SERIES_BETWEEN, asked | up_to(as_of)).all()
 
 
 def first_observed(db: Connection, kind: str, name: str, as_of: int | None = None) -> date | None:

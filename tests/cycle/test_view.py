@@ -8,7 +8,7 @@ import pytest
 from calendars import Contract
 from engine.cycle.calculation import Day, show_components, stored_close
 from engine.cycle.catalog import stored_catalog
-from engine.cycle.market import Market, StoreSource, stored_market
+from engine.cycle.market import Market, Source, StoreSource, stored_market
 from engine.cycle.rulings import read_rulings
 from engine.cycle.view import LookAhead, View
 from engine.store.observations import Kind
@@ -122,6 +122,8 @@ class OnlyWhatWasRead(StoreSource):
 
     def was_read(self, name, day):
         return any(name == read and first <= day <= last for read, first, last in self.reads)
+
+    series = Source.series
 
     def observations(self, kind, name, first, last):
         for fact in super().observations(kind, name, first, last):

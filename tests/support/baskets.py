@@ -13,7 +13,7 @@ from calendars import ReferenceData
 from engine.cycle.calculation import Day, stored_close
 from engine.cycle.catalog import version_from_file
 from engine.cycle.index import Index
-from engine.cycle.market import Market
+from engine.cycle.market import Market, Source
 from engine.cycle.rulings import Rulings
 from engine.store.observations import Observation
 
@@ -50,9 +50,7 @@ def series(name, values):
     return "\n".join(["date,series,value", *(f"{on},{name},{n}" for on, n in values.items())])
 
 
-class Files:
-    """Implements `engine.cycle.market.Source`."""
-
+class Files(Source):
     def __init__(self, *texts):
         self.facts, sets = defaultdict(list), defaultdict(dict)
         for row in (row for text in texts for row in csv.DictReader(io.StringIO(text))):
