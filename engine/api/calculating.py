@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from msgspec import Struct
 
 from calendars import ReferenceData
 from engine.api.frames import Day, dated_frame, day_of, holdings_frame, weights_frame
 from engine.api.source import FrameMarket, FrameSource
-from engine.cycle.advance import Pace, Progress, advance
+from engine.cycle.advance import Done, Pace, advance
 from engine.cycle.calculation import Close, show_components
 from engine.cycle.catalog import version_from_file
 from engine.cycle.index import Index
@@ -22,18 +23,36 @@ from engine.cycle.rulings import Rulings
 from engine.errors import UserError
 from engine.intake.batch import collector_paused
 from engine.store.observations import Kind
+from engine.store.outcomes import Positions
 from engine.workspace import read_toml
 from rules.library import built_in_ids
+from rules.step import Determination, Event
 
 Definition = str | Path | Mapping[str, Any]
 
 _EVERY_DEADLINE_PASSED = datetime.max.replace(tzinfo=UTC)
 
 
+class _Kept(Struct, frozen=True, gc=False):
+    """What the frames are made of. To keep each whole close would add a fifth to the time."""
+
+    day: date
+    level: float | None
+    interim: bool
+    positions: Positions
+    events: Sequence[Event]
+    determinations: Sequence[Determination]
+
+
+def _kept(close: Close) -> _Kept:
+    happened = tuple(close.events), tuple(close.determinations)
+    return _Kept(close.day, close.level, close.interim, close.positions, *happened)
+
+
 class Calculation:
     """One index's days. Each frame is made when it is first asked for."""
 
-    def __init__(self, closes: Sequence[Close], labels: Sequence[str]) -> None:
+    def __init__(self, closes: Sequence[_Kept], labels: Sequence[str]) -> None:
         self._closes = closes
         self._labels = labels
         self.components: dict[str, Calculation] = {}
@@ -48,21 +67,21 @@ class Calculation:
     @cached_property
     def holdings(self) -> pd.DataFrame:
         """By date, after each close: `instrument`, `units`, `price`, `weight` and `labels`."""
-        return holdings_frame((each.outcome for each in self._closes), self._labels)
+        return holdings_frame(self._closes, self._labels)
 
     @cached_property
     def weights(self) -> pd.DataFrame:
         """By determination date, the target weights: `component`, `weight` and `labels`."""
-        by_day = {found.day: found for e in self._closes for found in e.outcome.determinations}
+        by_day = {found.day: found for e in self._closes for found in e.determinations}
         return weights_frame((by_day[day] for day in sorted(by_day)), self._labels)
 
     @cached_property
     def contributions(self) -> pd.DataFrame:
         """By date: `source`, `points` and `labels`. A day's points sum to its move."""
         rows = (
-            (e.day, *part)
+            (e.day, str(source), points)
             for e in self._closes
-            for part in e.outcome.positions.contributions.items()
+            for source, points in e.positions.contributions.items()
         )
         return dated_frame(("source", "points"), rows, self._labels)
 
@@ -70,9 +89,9 @@ class Calculation:
     def events(self) -> pd.DataFrame:
         """By date, the rolls, rebalances and disruptions: `kind`, `subject`, `detail`, `labels`."""
         rows = (
-            (each.day, event.kind.value, event.subject, event.detail)
+            (each.day, event.kind.value, str(event.subject), event.detail)
             for each in self._closes
-            for event in each.outcome.events
+            for event in each.events
         )
         return dated_frame(("kind", "subject", "detail"), rows, self._labels)
 
@@ -114,13 +133,16 @@ def calculate(
 
     found, problems = {}, []
     for index in indices:
-        progress = Progress()
+        closes, is_blocked = [], False
         with collector_paused():
-            progress.take(advance(index, None, market, pace, is_component=index.id != name))
-        closes = [each.close for each in progress.done]
+            for each in advance(index, None, market, pace, is_component=index.id != name):
+                if isinstance(each, Done):
+                    closes.append(_kept(each.close))
+                else:
+                    problems.append(f"{index.id} on {each.day or 'its first day'}: {each.why}")
+                    is_blocked = True
         found[index.id] = Calculation(closes, index_labels(index) + sorted(source.labels))
-        problems += [f"{index.id} on {e.day or 'its first day'}: {e.why}" for e in progress.blocked]
-        if not closes and not progress.blocked:
+        if not closes and not is_blocked:
             problems.append(f"{index.id} starts after {last}: set its start_date")
     result = found.pop(name)
     result.components = found

@@ -5,9 +5,8 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from engine.cycle.holdings import held_after
+from engine.cycle.holdings import Closed, held_after
 from engine.errors import UserError
-from engine.store.outcomes import Outcome
 from rules.step import Determination
 
 Day = date | str
@@ -33,7 +32,7 @@ def dated_frame(
     return frame.set_index("date").assign(labels=" ".join(labels))
 
 
-def holdings_frame(outcomes: Iterable[Outcome], labels: Sequence[str]) -> pd.DataFrame:
+def holdings_frame(outcomes: Iterable[Closed], labels: Sequence[str]) -> pd.DataFrame:
     rows = ((each.day, *holding) for each in outcomes for holding in held_after(each))
     return dated_frame(("instrument", "units", "price", "weight"), rows, labels)
 

@@ -144,11 +144,12 @@ class _Checked:
 
         items = parts[0].cells() if parts else self._all("").cells()
         items = items + " " + parts[1].cells() if parts[1:] else items
-        keys = pd.DataFrame(dict(enumerate(each.codes for each in (names, *parts, days))))
-        faults = {
-            "is not a finite number": ~np.isfinite(values),
-            "is given twice": keys.duplicated(),
-        }
+        by_day = names.codes * len(days.distinct) + days.codes
+        keys = by_day
+        for part in parts:
+            keys = keys * len(part.distinct) + part.codes
+        repeated = pd.Index(keys).duplicated()
+        faults = {"is not a finite number": ~np.isfinite(values), "is given twice": repeated}
         for cause, faulty in faults.items():
             if faulty.any():
                 row = faulty.argmax()
@@ -156,7 +157,7 @@ class _Checked:
                 raise UserError(f"{self._kind}: {subject} on {days.cells()[row]} {cause}")
 
         columns = (days.cells(), items, values, flags.cells(), interest)
-        in_order = np.lexsort((days.codes, names.codes))
+        in_order = by_day.argsort(kind="stable")
         ends = np.bincount(names.codes).cumsum()
         for name, rows in zip(names.distinct, np.split(in_order, ends), strict=False):
             yield name, _Feed._make(column[rows] for column in columns)

@@ -109,7 +109,7 @@ def _has_all_its_series(day: Day) -> bool:
     if rule.components or market.rulings.any or not rule.series:
         return False
     names = [need.instrument for need in day.needs()]
-    return names == rule.series and market.plain_series(names, day.day) is not None
+    return names == rule.series and market.has_plain_series(tuple(names), day.day)
 
 
 def record(txn: Transaction, progress: Progress, ending: Callable[[Done], Move]) -> None:

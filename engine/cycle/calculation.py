@@ -12,7 +12,7 @@ from engine.cycle.view import View
 from engine.store.encoding import from_json, to_json
 from engine.store.outcomes import Inputs, Outcome, Positions, Result
 from rules.rule import Need
-from rules.step import Event, Hold, NotPosted, Posted, Step
+from rules.step import Determination, Event, Hold, NotPosted, Posted, Step
 
 _NOT_STARTED = to_json(None)
 
@@ -44,6 +44,10 @@ class Close:
             self._positions = self._outcome.positions
         return self._positions
 
+    @property
+    def determinations(self) -> Sequence[Determination]:
+        return self._outcome.determinations
+
 
 class _Stepped(Close):
     """Straight from a rule. Its row is written out when first asked for, which may be never."""
@@ -61,10 +65,13 @@ class _Stepped(Close):
         self._row: Outcome | None = None
 
     @property
+    def determinations(self) -> Sequence[Determination]:
+        return () if isinstance(self._step, NotPosted) else self._step.determinations
+
+    @property
     def outcome(self) -> Outcome:
         if self._row is None:
-            step = self._step
-            determinations = () if isinstance(step, NotPosted) else step.determinations
+            step, determinations = self._step, self.determinations
             self._row = Outcome(
                 self._index_id,
                 self.day,

@@ -93,6 +93,7 @@ class Market:
         self.next_day_of: dict[str, date] = {}
         """By index: its first day that is not calculated yet."""
         self._unflagged = _Shelf(self.unflagged_values)
+        self._lined_up: tuple[tuple[str, ...], list[tuple[str, dict[date, float]]]] = ((), [])
         self._has_compositions: dict[tuple[str, ...], bool] = {}
 
     def add_outcome(self, outcome: Outcome) -> None:
@@ -106,11 +107,11 @@ class Market:
         roots.sort(key=lambda root: root not in self.curves)
         return any(self.curves[root].on(day) for root in roots)
 
-    def plain_series(self, names: Iterable[str], day: date) -> dict[str, float] | None:
+    def plain_series(self, names: tuple[str, ...], day: date) -> dict[str, float] | None:
         """The day's values, if it is from `first` to `last` and each series has one, unflagged."""
-        unflagged = self._unflagged
+        lined_up = self._line_up(names)
         try:
-            return {name: unflagged[name][day] for name in names}
+            return {name: values[day] for name, values in lined_up}
         except KeyError:
             return None
 
@@ -121,6 +122,18 @@ class Market:
             known = any(self.holdings[name].earliest() for name in names)
             self._has_compositions[names] = known
         return known
+
+    def has_plain_series(self, names: tuple[str, ...], day: date) -> bool:
+        """Whether `plain_series` would give them."""
+        for _, values in self._line_up(names):  # noqa: SIM110 (twice as quick as a generator)
+            if day not in values:
+                return False
+        return True
+
+    def _line_up(self, names: tuple[str, ...]) -> list[tuple[str, dict[date, float]]]:
+        if names != self._lined_up[0]:  # an index asks for the same ones day after day
+            self._lined_up = names, [(name, self._unflagged[name]) for name in names]
+        return self._lined_up[1]
 
     def unflagged_values(self, name: str) -> dict[date, float]:
         """Of a series, from `first` to `last`."""

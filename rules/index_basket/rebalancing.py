@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -19,6 +20,17 @@ class Dates(NamedTuple):
     start: date
 
 
+@lru_cache(maxsize=1024)  # thousands of baskets share a few schedules
+def _dates_in(month: Month, calendar: Calendar, rebalance_day: int, unit_days_before: int) -> Dates:
+    days = calendar.between(month.day(1), month.plus(1).day(1))
+    days = [day for day in days if day.month == month.month]
+    # A month too short to have the day uses the nearest that it has.
+    n = rebalance_day
+    start = days[min(n, len(days)) - 1 if n > 0 else max(n, -len(days))]
+    lead = min(unit_days_before, calendar.count_after(calendar.on_or_after(FIRST_DAY), start))
+    return Dates(month, calendar.before(start, lead) if lead else start, start)
+
+
 class Timing:
     def __init__(self, settings: IndexBasketSettings, calendar: Calendar) -> None:
         self._settings = settings
@@ -27,16 +39,8 @@ class Timing:
 
     def dates(self, month: Month) -> Dates:
         if month not in self._dates:
-            days = self._calendar.between(month.day(1), month.plus(1).day(1))
-            days = [day for day in days if day.month == month.month]
-            # A month too short to have the day uses the nearest that it has.
-            n = self._settings.rebalance_day
-            start = days[min(n, len(days)) - 1 if n > 0 else max(n, -len(days))]
-            lead = min(
-                self._settings.unit_days_before, len(self._calendar.between(FIRST_DAY, start)) - 1
-            )
-            unit_day = self._calendar.before(start, lead) if lead else start
-            self._dates[month] = Dates(month, unit_day, start)
+            day, lead = self._settings.rebalance_day, self._settings.unit_days_before
+            self._dates[month] = _dates_in(month, self._calendar, day, lead)
         return self._dates[month]
 
     def onwards(self, month: Month) -> Iterator[Dates]:
