@@ -1,5 +1,6 @@
 """The `closebell` command."""
 
+import atexit
 import gc
 import os
 import pkgutil
@@ -51,6 +52,9 @@ def _options(
 
 for _module in pkgutil.iter_modules(commands.__path__):
     app.add_typer(import_module(f"{commands.__name__}.{_module.name}").app)
+
+# A last search for cycles, in a process that is ending, would take a tenth of a short command.
+atexit.register(gc.freeze)
 
 
 @cache

@@ -76,7 +76,7 @@ observations = record(
     text("open_interest", nullable=True),
     number("line"),
     number("file", nullable=True),
-    Index("observations_by_day", "name", "day"),
+    Index("observations_by_feed", "name", "kind", "day"),
 )
 
 # Data that would change a stored day. It waits here until `correction_rulings` has a row for it.
