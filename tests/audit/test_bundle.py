@@ -63,7 +63,7 @@ def test_it_is_accepted_with_no_workspace(stored, bundle):
     ran = closebell("verify", bundle)
     assert ran.code == 0, ran.err
     assert "revisions of 4 indices" in ran.out
-    assert "TOP from 2024-01-24 to 2024-01-26" in ran.out
+    assert "TOP (proxy) from 2024-01-24 to 2024-01-26" in ran.out
 
 
 @pytest.mark.parametrize("cover_up", [False, True])
@@ -99,7 +99,7 @@ def test_every_member_is_needed_as_it_was_written(bundle):
 
 
 @pytest.mark.parametrize(
-    "change", [{"last_day": "2024-01-29"}, {"index": "OTHER"}, {"proxy": True}]
+    "change", [{"last_day": "2024-01-29"}, {"index": "OTHER"}, {"proxy": False}]
 )
 def test_the_manifest_must_be_true_of_the_rows(bundle, change):
     members = members_of(bundle)
