@@ -15,12 +15,14 @@ import typer
 
 from engine.cli import commands
 from engine.cli.common import Options
+from engine.cli.help import SectionedGroup
 from engine.errors import UserError
 
 # At the default of 700, a third of the time to load thousands of indices goes in seeking cycles.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
+    cls=SectionedGroup,
     help="Calculate and publish commodity indices.",
     no_args_is_help=True,
     add_completion=False,

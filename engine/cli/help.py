@@ -1,0 +1,27 @@
+"""`closebell --help`, with the commands in the order in which staff meet them."""
+
+from typing import Any
+
+from typer.core import TyperGroup
+
+_SECTIONS = {
+    "Set up": "demo init library add definition load doctor backfill",
+    "The evening": "run serve status alerts schedule deliveries destinations sla",
+    "Look up": "levels weights explain reconcile calendar expiry",
+    "Correct": "corrections restate revise amend",
+    "Decide": "declare lift mark-wrong mark-right determine release override-roll suspend resume"
+    " terminate decisions",
+    "Four eyes": "operators requests approve reject",
+    "Keep the record": "verify audit backup restore db",
+}
+
+
+class SectionedGroup(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        left = dict(self.commands)
+        width = max(map(len, left))
+        for title, names in _SECTIONS.items():
+            rows = [(n.ljust(width), left.pop(n).get_short_help_str(200)) for n in names.split()]
+            with formatter.section(title):
+                formatter.write_dl(rows)
+        assert not left, f"no section of the help has {', '.join(left)}"
