@@ -78,4 +78,5 @@ def _restate(desk: Desk, errors: Iterator[int]) -> float:
             if not submit(workspace, Proposal(change, "a benchmark"), None).effect.indices:
                 raise SystemExit("the corrected price changed no level")
 
+    os.sync()
     return timed(restate)
