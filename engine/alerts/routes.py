@@ -1,6 +1,6 @@
 """The `[alerts]` table of closebell.toml: who is told of what."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import time, timedelta
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError, field_validator
 
-from engine.alerts.alert import Alert, Severity
+from engine.alerts.alert import Alert, AlertKind, Severity, some_of
 from engine.delivery.selection import Selecting, Selection, selection_of
 from engine.workspace import Workspace
 from publishers.settings import Secret
@@ -111,3 +111,16 @@ def load_alerting(workspace: Workspace) -> Alerting:
         workspace.root,
         "".join(f"[{mark.upper()}] " for mark in marks),
     )
+
+
+def unmatched_routes(alerting: Alerting, index_ids: set[str]) -> Iterator[Alert]:
+    """A pager that is set for a misspelt index never rings."""
+    for route in alerting.routes.values():
+        if unmatched := route.selection.unmatched(index_ids):
+            yield Alert(
+                f"unmatched:{route.name}",
+                AlertKind.BAD_SETTINGS,
+                Severity.WARNING,
+                f"the alert route {route.name} is set for {some_of(unmatched)}, which is no index",
+                f"mend [alerts.routes.{route.name}] in closebell.toml, and reload",
+            )

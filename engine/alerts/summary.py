@@ -14,6 +14,7 @@ from engine.cycle.index import Index
 from engine.delivery.destinations import Destination
 from engine.delivery.sla import Timing, timings
 from engine.store.tables import alert_messages
+from engine.words import counted
 from publishers.publication import Kind
 
 _DAY = timedelta(1)
@@ -50,7 +51,8 @@ def summaries(
         if not (ours := [each for each in due if each.index_id in route.selection]):
             continue
         on_time = sum(each.is_on_time for each in ours)
-        title = f"Summary for {at.date()}: {on_time} of {len(ours)} deliveries on time"
+        total = counted(len(ours), "delivery", "deliveries")
+        title = f"Summary for {at.date()}: {on_time} of {total} on time"
         still_open = [each for each in alerts if route.takes(each.alert)]
         lines = [*_how_it_went(ours), f"Open alerts: {len(still_open) or 'none'}"]
         lines += [f"{e.id}. {e.alert.message} ({e.state})" for e in still_open[:_ALERTS_LISTED]]

@@ -13,6 +13,8 @@ import typer
 if TYPE_CHECKING:
     from engine.workspace import Workspace
 
+_FIRST_YEAR = 1900
+
 
 class Options(NamedTuple):
     directory: Path
@@ -32,9 +34,12 @@ def open_workspace(context: typer.Context) -> "Workspace":
 
 def parse_day(text: str) -> date:
     try:
-        return date.fromisoformat(text)
+        day = date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a date: write YYYY-MM-DD") from None
+    if day.year < _FIRST_YEAR:
+        raise typer.BadParameter(f"{text!r} is before {_FIRST_YEAR}: check the year")
+    return day
 
 
 def parse_time(text: str) -> datetime:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from engine.cli.common import open_workspace, print_table, warn
+from engine.cli.queue import warn_if_nobody_sends
 from engine.errors import UserError
 
 if TYPE_CHECKING:
     from engine.corrections.approvals import Submitted
     from engine.corrections.effect import DayEffect, Effect
     from engine.corrections.proposal import Change
+    from engine.workspace import Workspace
 
 Committee = Annotated[
     str, typer.Option(metavar="REF", help="The committee's decision, outside a rulebook's window.")
@@ -32,13 +34,14 @@ def decide(
     workspace = open_workspace(context)
     who = operator_from_environment(workspace)
     submitted = submit(workspace, Proposal(change, reason, committee), who, may_restate=apply)
-    show_submitted(submitted)
+    show_submitted(workspace, submitted)
     if not submitted.is_applied and submitted.request_id is None:
         changed = ", ".join(each.index_id for each in submitted.effect.indices if each.days)
-        raise UserError(f"nothing was recorded: this restates {changed}, so it needs --apply")
+        why = f"restates {changed}" if changed else "looks like a slip"
+        raise UserError(f"nothing was recorded: this {why}, so it needs --apply")
 
 
-def show_submitted(submitted: "Submitted") -> None:
+def show_submitted(workspace: "Workspace", submitted: "Submitted") -> None:
     effect, is_applied, request_id = submitted
     show_effect(effect)
     if request_id:
@@ -48,6 +51,7 @@ def show_submitted(submitted: "Submitted") -> None:
         )
     elif is_applied:
         typer.echo("Applied." if effect.changes_history else "Recorded.")
+        warn_if_nobody_sends(workspace)
 
 
 def show_effect(effect: "Effect") -> None:

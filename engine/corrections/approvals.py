@@ -58,12 +58,12 @@ class Submitted(NamedTuple):
 def submit(
     workspace: Workspace, proposal: Proposal, who: Operator | None, *, may_restate: bool = True
 ) -> Submitted:
-    """Without `may_restate`, a proposal that would change a stored day is only previewed."""
+    """Without `may_restate`, one that changes a stored day or looks like a slip is previewed."""
     outbox, actor = open_outbox(workspace), who.name if who else None
     with undoable(workspace, proposal, actor) as txn:
         require_role(txn.db, who, Role.OPERATOR)
         effect = carry_out(txn, workspace, outbox, proposal, txn.at)
-        is_wanted = bool(effect.described) and (may_restate or not effect.changes_history)
+        is_wanted = bool(effect.described) and (may_restate or not effect.needs_preview)
         if not is_wanted:
             raise Undo
         require_window(proposal, effect)

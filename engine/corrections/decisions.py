@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from sqlalchemy import Connection
+
 from calendars import Contract, Month
+from calendars.calendar import FIRST_DAY, LAST_DAY
 from engine.corrections.facts import doubts_about, stored_price
 from engine.corrections.upshot import Doubt, ErrorKind, Notice, Upshot
 from engine.cycle.catalog import Catalog
 from engine.cycle.index import Index
-from engine.cycle.rulings import Decision, DecisionKind, append_decision, read_rulings
+from engine.cycle.phases import Phase, read_open_days
+from engine.cycle.rulings import (
+    Decision,
+    DecisionKind,
+    append_decision,
+    read_decisions,
+    read_rulings,
+)
 from engine.errors import UserError
 from engine.store.journal import Transaction
 from rules.step import EventKind
@@ -30,6 +40,11 @@ def roll_override(
 def take_decision(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
     if decision.last_day and decision.last_day < decision.first_day:
         raise UserError(f"the last day, {decision.last_day}, is before the first")
+    if not FIRST_DAY <= decision.first_day <= LAST_DAY:
+        raise UserError(
+            f"{decision.first_day} is outside the calendars, which run from {FIRST_DAY} to"
+            f" {LAST_DAY}"
+        )
     match decision.kind:
         case DecisionKind.DECLARE | DecisionKind.LIFT:
             upshot = _on_a_market(txn, decision, catalog)
@@ -39,8 +54,14 @@ def take_decision(txn: Transaction, decision: Decision, catalog: Catalog) -> Ups
             upshot = _on_a_roll(decision, catalog)
         case _:
             upshot = _on_an_index(txn, decision, catalog)
-    append_decision(txn, decision)
     upshot.described.append(described_decision(decision))
+    if decision.kind is DecisionKind.RESUME:
+        decision = _short_of_termination(txn.db, decision)
+    upshot.described += (
+        f"this also takes back: {described_decision(each)}"
+        for each in _later_ones_undone(txn.db, decision)
+    )
+    append_decision(txn, decision)
     return upshot
 
 
@@ -66,6 +87,37 @@ _WORDS = {
     DecisionKind.TERMINATE: "is terminated, and has no level",
     DecisionKind.LET_STAND: "is not to be restated",
 }
+
+
+_UNDOES = {DecisionKind.LIFT: DecisionKind.DECLARE, DecisionKind.RESUME: DecisionKind.SUSPEND}
+
+
+def _still_to_come(db: Connection, kind: DecisionKind | None, after: Decision) -> list[Decision]:
+    """The decisions of a kind about the same subject that begin later, and are in force."""
+    rulings = read_rulings(db)
+    holds = {
+        DecisionKind.DECLARE: rulings.declared,
+        DecisionKind.SUSPEND: rulings.suspended,
+        DecisionKind.TERMINATE: rulings.terminated,
+    }
+    return [
+        each
+        for each, _ in read_decisions(db)
+        if (each.kind, each.subject) == (kind, after.subject)
+        and each.first_day > after.first_day
+        and holds[each.kind](each.subject, each.first_day)
+    ]
+
+
+def _short_of_termination(db: Connection, resumption: Decision) -> Decision:
+    """An end that has been announced stands, unless it is resumed from that very day."""
+    ends = [each.first_day for each in _still_to_come(db, DecisionKind.TERMINATE, resumption)]
+    return resumption._replace(last_day=min(ends) - timedelta(1)) if ends else resumption
+
+
+def _later_ones_undone(db: Connection, decision: Decision) -> list[Decision]:
+    later = _still_to_come(db, _UNDOES.get(decision.kind), decision)
+    return [each for each in later if decision.covers(each.first_day)]
 
 
 def _on_a_market(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
@@ -136,7 +188,10 @@ def _on_a_roll(decision: Decision, catalog: Catalog) -> Upshot:
         expiry = catalog.reference.last_trading_day(into)
         if expiry <= max([month.plus(1).day(1), *days]):
             raise UserError(f"{into} expires on {expiry}, too soon to be rolled into in {month}")
-    return Upshot(ErrorKind.CALCULATION, doubts=[Doubt(index.id, decision.first_day)])
+    # Those who hedge the index must make the same roll.
+    notice = Notice(index.id, min(days, default=decision.first_day), described_decision(decision))
+    doubt = Doubt(index.id, decision.first_day)
+    return Upshot(ErrorKind.CALCULATION, doubts=[doubt], notices=[notice])
 
 
 def _on_an_index(txn: Transaction, decision: Decision, catalog: Catalog) -> Upshot:
@@ -150,6 +205,11 @@ def _on_an_index(txn: Transaction, decision: Decision, catalog: Catalog) -> Upsh
     if decision.kind is DecisionKind.RELEASE:
         if not index.version_on(day).rule.calendar.is_open(day):
             raise UserError(f"{day} is not an index day of {index.id}")
+        upshot.warnings += [
+            f"{index.id} is held on {each.day}, which this does not release"
+            for each in read_open_days(txn.db).values()
+            if (each.index_id, each.phase) == (index.id, Phase.HELD) and each.day != day
+        ]
         return upshot
     is_stopped = rulings.suspended(index.id, day) or rulings.terminated(index.id, day)
     if decision.kind is DecisionKind.RESUME and not is_stopped:
@@ -157,6 +217,8 @@ def _on_an_index(txn: Transaction, decision: Decision, catalog: Catalog) -> Upsh
     if decision.kind is DecisionKind.SUSPEND and is_stopped:
         raise UserError(f"{index.id} is already suspended or terminated on {day}")
     if decision.kind is DecisionKind.TERMINATE:
+        if rulings.terminated(index.id, day):
+            raise UserError(f"{index.id} is already terminated from {day}")
         upshot.warnings += [
             f"{each.id} holds {index.id}, and will be held from {day} unless it is revised"
             for each in catalog.indices.values()

@@ -47,10 +47,16 @@ class Effect(Struct, frozen=True):
     warnings: Sequence[str] = ()
     is_routine: bool = False
     """New market data that changes only levels which are still indicative, and trips no check."""
+    is_suspect: bool = False
+    """It looks like a slip, so it is previewed first even if no stored day changes."""
 
     @property
     def changes_history(self) -> bool:
         return any(each.days for each in self.indices)
+
+    @property
+    def needs_preview(self) -> bool:
+        return self.changes_history or self.is_suspect
 
     @property
     def fingerprint(self) -> str:

@@ -1,8 +1,8 @@
 """Corrections to market data: from a file, from those pending, or determined by an operator."""
 
 import re
-from collections.abc import Sequence
-from datetime import date, datetime
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from sqlalchemy import Connection, select
@@ -23,24 +23,35 @@ from engine.intake.pending import (
     rule_on,
 )
 from engine.intake.reading import Batch, read_for
+from engine.intake.settings import Format
 from engine.intake.usage import Difference, days_touched, same_value
 from engine.store.journal import Transaction
 from engine.store.observations import Kind, Observation, first_observed, observations_between
 from engine.store.tables import journal
+from engine.words import counted
 from engine.workspace import Workspace
 from rules.market import Flag
 
 _DECIMAL = re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?")
+# Wide enough for April 2020, and narrow enough for a slipped decimal point.
+_SUSPECT_FACTOR = 5
+_RECENT = timedelta(14)
 
 
-def corrected_file(workspace: Workspace, path: Path) -> tuple[CorrectedFile, list[str]]:
-    """The part of a file that is news, and the reader's warnings."""
-    batch = read_for(workspace, path)
+def corrected_file(
+    workspace: Workspace, path: Path, format_name: str | None = None, stated: Format | None = None
+) -> tuple[CorrectedFile, list[str]]:
+    """The part of a file that is news, and warnings of all that is suspect or passed over."""
+    batch = read_for(workspace, path, format_name=format_name, stated=stated)
     with workspace.store.read() as db:
         news = {each.new[:4] for each in find_differences(db, batch.observations)}
         news |= {each.fact[:4] for each in read_corrections(db, None, Ruling.DECLINED)}
     facts = [each for each in batch.observations if each[:4] in news]
-    return CorrectedFile(batch.name, batch.sha256, batch.source, facts), batch.warnings
+    warnings = [*batch.warnings, *batch.notes]
+    if count := sum(each.flag == Flag.PRELIMINARY for each in batch.observations):
+        values = counted(count, "preliminary value")
+        warnings.append(f"{path}: no level is restated for its {values}")
+    return CorrectedFile(batch.name, batch.sha256, batch.source, facts), warnings
 
 
 def pending_corrections(workspace: Workspace, ids: Sequence[int] = ()) -> PendingCorrections:
@@ -78,6 +89,7 @@ def take_determined(txn: Transaction, price: DeterminedPrice, reference: Referen
     upshot = _weigh(txn, [fact], [Difference(old, fact)])
     # Even at the same value it may end a mark as wrong, so every read of the price is in doubt.
     upshot.doubts += doubts_about(txn.db, fact)
+    upshot.cautions += _slips(txn.db, fact)
     append_observations(txn, [fact], None)
     return upshot
 
@@ -122,6 +134,16 @@ def doubts_about(db: Connection, fact: Observation) -> list[Doubt]:
     return [Doubt(*each) for each in touched.get(0, {}).items()]
 
 
+def _slips(db: Connection, fact: Observation) -> Iterator[str]:
+    """No check holds a day for a determined price, so a slip of the hand is caught here."""
+    day, price = date.fromisoformat(fact.day), abs(float(fact.value))
+    recent = observations_between(db, fact.kind, fact.name, day - _RECENT, day - timedelta(1))
+    if earlier := {each.day: each.value for each in recent if each.item == fact.item}:
+        last_day, last = max(earlier.items())
+        if not abs(float(last)) / _SUSPECT_FACTOR <= price <= abs(float(last)) * _SUSPECT_FACTOR:
+            yield f"{fact.subject} was {last} on {last_day}, and no check will hold {fact.value}"
+
+
 def _weigh(
     txn: Transaction, facts: Sequence[Observation], differences: Sequence[Difference]
 ) -> Upshot:
@@ -147,6 +169,11 @@ def _weigh(
     known_since = {each.fact[:4]: times[each.entry] for each in applied if each.ruling is None}
     upshot = Upshot(ErrorKind.INPUT)
     upshot.described += map(_described, differences)
+    upshot.warnings += [
+        f"this replaces the price that an operator determined for {old.subject} on {old.day}"
+        for old, new in differences
+        if old and old.flag == Flag.DETERMINED != new.flag
+    ]
     upshot.described += [described(each) for each in applied if each.fact[:4] not in changed]
     upshot.described += [f"set aside: {described(each)}" for each in superseded]
     for position, touched in days_touched(txn.db, news).items():

@@ -13,6 +13,7 @@ from sqlalchemy import Connection, select
 
 from engine.cycle.catalog import load_catalog
 from engine.errors import UserError
+from engine.store.database import login_name
 from engine.store.encoding import from_json, to_json
 from engine.store.journal import Transaction
 from engine.store.operator_tables import operators
@@ -100,6 +101,18 @@ def require_role(db: Connection, who: Operator | None, role: Role) -> None:
         raise NotAllowed(f"{who.name}'s token or role has changed: sign in again")
     if not who.may_act_as(role):
         raise NotAllowed(f"{who.name} has the role {who.role}, and this needs {role}")
+
+
+@contextmanager
+def writing_as_operator(
+    workspace: Workspace, action: str, reason: str = ""
+) -> Iterator[tuple[Transaction, str]]:
+    """For what one operator may do alone. It gives the transaction, and the operator's name."""
+    who = operator_from_environment(workspace)
+    name = who.name if who else login_name()
+    with workspace.write(action, actor=name, reason=reason) as txn:
+        require_role(txn.db, who, Role.OPERATOR)
+        yield txn, name
 
 
 def add_operator(

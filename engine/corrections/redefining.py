@@ -63,7 +63,8 @@ def take_definition(
             if (since := index.latest.effective) and since > day:
                 upshot.warnings.append(
                     f"{path} is in force only from {since}, and earlier days keep their version."
-                    f" To apply it sooner, run `closebell revise {index.id} --effective {day}`"
+                    f" To apply it sooner, run `closebell revise {index.id} --effective {day}"
+                    " --reason TEXT`"
                 )
             return upshot
 

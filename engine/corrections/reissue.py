@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from sqlalchemy import Connection, func, select
 
-from engine.alerts.ledger import resolve_alerts
 from engine.corrections.effect import DayEffect, are_close, is_close, notes_on
-from engine.corrections.recalculation import Revised, Revision
+from engine.corrections.recalculation import Revised
 from engine.corrections.upshot import Notice
 from engine.cycle.history import phases_between
 from engine.cycle.index import Index
@@ -19,9 +18,9 @@ from engine.store.journal import Transaction
 from engine.store.outcomes import Outcome, outcome_before
 from engine.store.tables import journal, publications
 from publishers.publication import Change, Kind, Publication, Status
-from rules.step import EventKind
 
 _OF_A_DAY = publications.c.kind.in_([Kind.LEVEL.value, Kind.NOT_POSTED.value])
+_CURRENT_FOR = timedelta(31)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def reissue(
         reads_the_same = old is not None and _reads_the_same(before, old, index, new)
         if old and reads_the_same and not notes and is_close(old.level, new.level):
             continue
-        is_public = day in first_published if old else _has_published(txn.db, index.id, day)
+        is_public = day in first_published if old else has_published(txn.db, index.id, day)
         status = None
         if is_public and not reads_the_same:
             is_open = phase is Phase.INDICATIVE and is_before_final(before, day, txn.at)
@@ -68,7 +67,6 @@ def reissue(
             paths.append(Path(index.id, day, phase, [Move(to, grounds)]))
         reissued.days.append(DayEffect(day, old.level if old else None, new.level, notes, status))
     record_paths(txn, paths)
-    _resolve_disruptions(txn, revised.revisions)
     outbox.enqueue(txn, announcements)
     if changes:
         _send_notice(txn, outbox, index, Notice(index.id, changes[0].day, grounds), changes)
@@ -86,7 +84,9 @@ def give_notice(
     """Unless it is only about history that nobody was sent."""
     head = outcome_before(txn.db, index.id)
     is_ahead = index.latest.definition.publish and (head is None or head.day < notice.day)
-    if is_ahead or _has_published(txn.db, index.id, date.max):
+    # A rehearsal has yet to set its clock.
+    is_current = outbox.announcer.rehearsal or txn.at.date() - notice.day <= _CURRENT_FOR
+    if (is_ahead and is_current) or has_published(txn.db, index.id, date.max):
         _send_notice(txn, outbox, index, notice._replace(text=f"{notice.text}: {grounds}"))
 
 
@@ -127,21 +127,6 @@ def _reads_the_same(before: Index, old: Outcome, index: Index, new: Outcome) -> 
     )
 
 
-def _resolve_disruptions(txn: Transaction, revisions: Sequence[Revision]) -> None:
-    """A disruption that turned out to be a fault in our data needs no more attention."""
-
-    def disrupted(outcome: Outcome) -> set[str]:
-        return {each.subject for each in outcome.events if each.kind is EventKind.DISRUPTION}
-
-    ended = (
-        f"disruption:{subject}:{new.day}"
-        for old, new, _ in revisions
-        if old and old.events_json != new.events_json
-        for subject in disrupted(old) - disrupted(new)
-    )
-    resolve_alerts(txn, ended)
-
-
 def _first_publications(db: Connection, index_id: str, first: date) -> dict[date, datetime]:
     c = publications.c
     query = (
@@ -153,7 +138,7 @@ def _first_publications(db: Connection, index_id: str, first: date) -> dict[date
     return {date.fromisoformat(day): datetime.fromisoformat(at) for day, at in db.execute(query)}
 
 
-def _has_published(db: Connection, index_id: str, by: date) -> bool:
+def has_published(db: Connection, index_id: str, by: date) -> bool:
     c = publications.c
     query = select(c.id).where(c.index_id == index_id, c.day <= str(by), _OF_A_DAY)
     return db.scalar(query.limit(1)) is not None

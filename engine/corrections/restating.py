@@ -8,6 +8,7 @@ from typing import assert_never
 from engine.corrections import facts
 from engine.corrections import proposal as kinds
 from engine.corrections.amending import take_amendment
+from engine.corrections.cures import resolve_cured_disruptions
 from engine.corrections.decisions import take_decision
 from engine.corrections.effect import Effect, IndexEffect
 from engine.corrections.logbook import write_logbook
@@ -74,7 +75,7 @@ def carry_out(
         doubted[index_id] = min(day, doubted.get(index_id, day))
     is_data = isinstance(change, kinds.CorrectedFile | kinds.PendingCorrections)
     is_routine = is_data and _is_all_recent(txn, after, doubted)
-    effects, warnings = [], list(upshot.warnings)
+    effects, warnings = [], [*upshot.cautions, *upshot.warnings]
     for revised in recalculate(txn, after, doubted):
         was = before.get(revised.index.id)
         reissued = reissue(txn, outbox, was, revised, proposal.grounds)
@@ -88,7 +89,9 @@ def carry_out(
         warnings += [f"{name} is left as it is: {why}" for name, why in after.problems.items()]
     for notice in upshot.notices:
         give_notice(txn, outbox, after.get(notice.index_id), notice, proposal.grounds)
-    return Effect(upshot.described, effects, warnings, is_routine and not warnings)
+    resolve_cured_disruptions(txn, {each.index_id for each in effects})
+    is_routine &= not warnings
+    return Effect(upshot.described, effects, warnings, is_routine, bool(upshot.cautions))
 
 
 def require_window(proposal: Proposal, effect: Effect) -> None:

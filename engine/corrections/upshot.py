@@ -37,3 +37,5 @@ class Upshot:
     doubts: list[Doubt] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    """Warnings that must be seen before the change is made."""

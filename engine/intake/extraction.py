@@ -3,14 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 
 from calendars import ReferenceData
 from engine.intake import screening
 from engine.intake.cells import tidy
 from engine.intake.facts import Run, rows_of
 from engine.intake.fields import FLAG_WORDS, FieldReader, Speller
-from engine.intake.findings import counted, quoted
+from engine.intake.findings import quoted
 from engine.intake.frame import Dialect, Frame
 from engine.intake.layouts.layout import Part
 from engine.intake.recognition import Recognised
@@ -18,6 +18,7 @@ from engine.intake.settings import Duplicates, IntakeSettings
 from engine.intake.sheets import Sheet
 from engine.intake.table import Table, read_table
 from engine.store.observations import Kind
+from engine.words import counted
 from rules.market import Flag
 
 _PRELIMINARY = re.compile(r"(?<![a-z])prelim", re.IGNORECASE)
@@ -28,8 +29,8 @@ class Extractor:
     reference: ReferenceData
     settings: IntakeSettings
     spell: Speller
-    today: date | None
-    """Where it is given, a later date is suspect."""
+    now: datetime | None
+    """Where it is given, a value for a day that has not ended is suspect."""
 
     def runs(self, sheet: Sheet, known: Recognised, file_name: str) -> Iterator[Run]:
         table = read_table(sheet, known.heading, known.parts)
@@ -45,7 +46,10 @@ class Extractor:
                 self._warn_of_unknown_roots(frame)
             if part.kind in (Kind.SETTLEMENT, Kind.SERIES) and len(frame):
                 self._mark_preliminary(frame, known, table, file_name)
-                self._warn_of_days_to_come(frame)
+                if self.now:
+                    _warn_of_days_to_come(frame, self.now)
+                if self.now and part.is_last_trade and part.kind is Kind.SETTLEMENT:
+                    self._mark_still_trading(frame, self.now)
             yield Run(rows_of(frame, part.kind), sheet.findings, duplicates)
 
     def _frame(self, sheet: Sheet, table: Table, known: Recognised, part: Part) -> Frame:
@@ -100,12 +104,24 @@ class Extractor:
                 columns["flag"] = [Flag.PRELIMINARY * (day == last) for day in columns["date"]]
                 frame.findings.note(None, f"made before the close, so {last} is preliminary")
 
-    def _warn_of_days_to_come(self, frame: Frame) -> None:
-        days = frame.columns["date"]
-        if self.today and (last := max(days)) > str(self.today):
-            count = counted(sum(day > str(self.today) for day in days), "row")
-            cause = f"{count} dated in the future, as far as {last}"
-            frame.findings.warn(frame.lines[days.index(last)], cause)
+    def _mark_still_trading(self, frame: Frame, now: datetime) -> None:
+        columns = frame.columns
+        flags = columns["flag"] = list(columns.get("flag") or [""] * len(frame))
+        for row, (root, day) in enumerate(zip(columns["root"], columns["date"], strict=True)):
+            exchange = self.reference.exchange(root)
+            if not flags[row] and now < exchange.closes_at(date.fromisoformat(day)):
+                flags[row] = Flag.PRELIMINARY.value
+                cause = f"{exchange.name} has not closed on {day}, so the last price is preliminary"
+                frame.findings.warn(frame.lines[row], cause)
+
+
+def _warn_of_days_to_come(frame: Frame, now: datetime) -> None:
+    # A day's grace, since it is already tomorrow somewhere.
+    days, tomorrow = frame.columns["date"], str(now.date() + timedelta(1))
+    if (last := max(days)) > tomorrow:
+        count = counted(sum(day > tomorrow for day in days), "row")
+        cause = f"{count} dated in the future, as far as {last}"
+        frame.findings.warn(frame.lines[days.index(last)], cause)
 
 
 def _says_so(known: Recognised, file_name: str) -> bool:

@@ -10,12 +10,13 @@ from functools import cached_property
 from calendars import ReferenceData
 from engine.intake.cells import code_key, is_missing, tidy
 from engine.intake.contracts import month_of_year, read_contract
-from engine.intake.findings import counted, quoted
+from engine.intake.findings import quoted
 from engine.intake.frame import COUNT_FIELDS, Frame
 from engine.intake.layouts.layout import Layout, Part
 from engine.intake.numbers import is_in_eighths, scaled
 from engine.intake.settings import Format
 from engine.store.observations import Kind
+from engine.words import counted
 from rules.definition import NAME, NAME_RULE
 from rules.market import Flag
 

@@ -19,10 +19,6 @@ def printable(path: object) -> str:
     return str(path).encode(errors="replace").decode()
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 class Findings:
     """A fault refuses the file, a warning must reach staff, and a note is routine."""
 

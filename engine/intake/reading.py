@@ -5,7 +5,7 @@ A file that has any fault is refused whole.
 
 import hashlib
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import datetime
 from pathlib import Path
 
 from calendars import ReferenceData
@@ -38,8 +38,7 @@ def read_for(
 ) -> Batch:
     """Read a file as `load` does, with the workspace's calendars and `[intake]` settings."""
     settings = workspace.section("intake", IntakeSettings)
-    # A day's grace, since it is already tomorrow somewhere.
-    today = None if workspace.settings.rehearsal else workspace.now().date() + timedelta(1)
+    now = None if workspace.settings.rehearsal else workspace.now()
     with workspace.store.read() as db:
         reference, spell = reference_data(db), Names(workspace, db).spell
         batch = read_file(
@@ -49,7 +48,7 @@ def read_for(
             format_name=format_name,
             stated=stated,
             spell=spell,
-            today=today,
+            now=now,
         )
         flag_limit_prices(db, batch, settings.price_limits, reference, printable(path))
     batch.source, batch.ranking = source, tuple(ranked_sources(workspace))
@@ -64,7 +63,7 @@ def read_file(
     format_name: str | None = None,
     stated: Format | None = None,
     spell: Speller = lambda kind, name: name,
-    today: date | None = None,
+    now: datetime | None = None,
 ) -> Batch:
     """`format_name` picks one of the settings' formats, and `stated` overrides any."""
     settings = settings or IntakeSettings()
@@ -72,7 +71,7 @@ def read_file(
         named_format(settings, format_name)
     place, content = printable(path), read_bytes(path, settings)
     batch = Batch(printable(path.name), hashlib.sha256(content).hexdigest())
-    extractor = Extractor(reference, settings, spell, today)
+    extractor = Extractor(reference, settings, spell, now)
     runs: list[Run] = []
     try:
         with collector_paused():

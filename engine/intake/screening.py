@@ -9,8 +9,8 @@ from statistics import median
 
 from calendars import ReferenceData
 from calendars.calendar import FIRST_DAY, LAST_DAY
-from engine.intake.findings import counted
 from engine.intake.frame import Frame
+from engine.words import counted
 
 # Wide of all prices since 2000, yet narrow enough that cents cannot pass for dollars.
 _USUAL_PRICES = {

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from engine.intake.batch import Batch
-from engine.intake.findings import counted
 from engine.intake.loading import Loaded
 from engine.intake.pending import described
 from engine.store.observations import Kind
+from engine.words import counted
 
 _MOST_LINES = 20
 _NOUNS = {

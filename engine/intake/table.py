@@ -8,10 +8,11 @@ from operator import itemgetter
 
 from engine.intake.cells import heading_key, is_missing, tidy
 from engine.intake.dates import is_day
-from engine.intake.findings import counted, quoted
+from engine.intake.findings import quoted
 from engine.intake.layouts.layout import Heading, Part
 from engine.intake.numbers import is_number
 from engine.intake.sheets import Row, Sheet
+from engine.words import counted
 
 _FOOTER = re.compile(
     r"((grand |sub)?totals?|sum|count|average|rows?|records?|end|eof|trailer|source|notes?"

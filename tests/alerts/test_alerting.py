@@ -55,6 +55,8 @@ def test_one_missing_price_is_one_message_that_says_what_staff_need(evening, web
 
 @pytest.mark.both_databases
 def test_routes_go_by_severity_and_index_and_hear_the_end_of_what_they_heard(desk, web):
+    for name in ("OIL", "GAS2", "GOLD"):
+        desk.define(name, 'extends = "CMDYCLER"\nstart_date = 2030-01-02')
     add_route(desk, "oil", web, 'indices = ["OIL"]')
     add_route(desk, "gas", web, 'indices = ["GAS*"]')
     add_route(desk, "metals", web, 'indices = ["GOLD"]')
@@ -237,3 +239,11 @@ def test_a_url_in_the_settings_is_refused_and_not_repeated(desk, toml):
     error = desk.refused("alerts", "test")
     assert '{ env = "NAME" }' in error
     assert "hunter2" not in error
+
+
+def test_a_route_for_a_misspelt_index_is_an_alert(evening, web):
+    add_route(evening, "pager", web, 'indices = ["OILL"]')
+    with stepped_shift(evening) as shift:
+        shift.at("14:00")
+    (stored,) = evening.open_alerts("bad_settings")
+    assert stored.alert.message == "the alert route pager is set for OILL, which is no index"

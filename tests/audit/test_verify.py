@@ -24,7 +24,7 @@ def head_of(desk):
 
 
 def test_an_untouched_record_passes(stored):
-    assert "8 revisions of 1 indices recalculated" in stored.run("verify")
+    assert "8 revisions of 1 index recalculated" in stored.run("verify")
 
 
 def test_an_empty_record_passes(desk):

@@ -27,7 +27,7 @@ def test_the_end_of_the_data_is_not_a_disruption(crude):
 
 def test_one_silent_day_follows_the_rulebook(crude):
     crude.load(crude_csv(days=[day for day in PRICES if day != "2024-01-24"]))
-    assert "1 days not posted" in crude.run("backfill", "--to", "2024-01-29")
+    assert "1 day not posted" in crude.run("backfill", "--to", "2024-01-29")
     assert crude.levels("OIL")["2024-01-25"] == pytest.approx(155.625)
 
 

@@ -87,3 +87,22 @@ def test_the_settings_in_the_manual_are_sound(crude, tmp_path):
     crude.configure("".join(examples).replace("ssh-ed25519 AAAA...", new_ssh_key(tmp_path / "key")))
     crude.load(crude_csv())
     assert "problem" not in crude.run("doctor")
+
+
+def test_tables_that_would_keep_the_daemon_from_starting(evening):
+    evening.configure('[alerts.routes.desk]\nurl = "json://127.0.0.1/token-value"')
+    evening.configure("[daemon]\nlease_seconds = 0")
+    ran = evening.attempt("doctor")
+    assert ran.code == 1
+    assert "alerts.routes.desk.url" in ran.out
+    assert "daemon.lease_seconds" in ran.out
+    assert "token-value" not in ran.out
+
+
+def test_alerts_and_levels_that_would_reach_nobody(evening):
+    assert "there is no alert route" in evening.run("doctor")
+    evening.configure('[alerts.routes.pager]\nurl = { env = "PAGER_URL" }\nindices = ["OILL"]')
+    evening.configure('[destinations.fund]\ntype = "folder"\npath = "fund"\nindices = ["IOL"]')
+    told = evening.run("doctor")
+    assert "the alert route pager is set for OILL, which is no index" in told
+    assert "destination fund is set to take IOL, which is no index" in told

@@ -1,6 +1,6 @@
 """Vendors' layouts, with made-up numbers."""
 
-from datetime import date
+from datetime import date, datetime
 
 import pytest
 
@@ -133,6 +133,24 @@ def test_bloomberg_side_by_side_prefers_the_settlement(reader):
         ("CL 2024-05", "2024-03-05"): 81.5,
         ("BCOM", "2024-03-05"): 101.125,
     }
+
+
+@pytest.mark.parametrize(
+    ("heading", "loaded_at", "flag"),
+    [
+        ("CLK4 Comdty\nDate,PX_LAST", "14:29", "preliminary"),
+        ("CLK4 Comdty\nDate,PX_LAST", "14:30", ""),
+        ("CLK4 Comdty\nDate,PX_SETTLE", "14:29", ""),
+        ("Time,Latest,High,Low", "14:29", "preliminary"),
+    ],
+)
+def test_a_last_price_before_the_close_is_no_settlement(reader, heading, loaded_at, flag):
+    rest = ",82,79" * heading.startswith("Time")
+    content = f"{heading}\n2024-03-04,80.5{rest}\n2024-03-05,81.5{rest}"
+    now = datetime.fromisoformat(f"2024-03-05T{loaded_at}-05:00")
+    batch = reader.batch(content, "clk24_price-history.csv", now=now)
+    assert [each.flag for each in batch.observations] == ["", flag]
+    assert ("NYMEX has not closed on 2024-03-05" in "".join(batch.warnings)) == bool(flag)
 
 
 def test_bloomberg_must_name_one_security(reader):

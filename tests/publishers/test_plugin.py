@@ -1,28 +1,21 @@
 """The publisher in docs/publisher-plugins.md, as a package of its own."""
 
 import os
-import re
-import subprocess
-import sys
 
 from tests.support.crude import crude_csv
+from tests.support.plugins import documented_files, install, python
 from tests.support.shared import REPOSITORY
 
 
 def test_the_documented_plugin_installs_keeps_the_contract_and_gets_a_level(
     evening, tmp_path, monkeypatch
 ):
-    page = (REPOSITORY / "docs/publisher-plugins.md").read_text()
-    blocks = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL))
+    blocks = documented_files("publisher-plugins.md")
     evening.configure(blocks.pop("closebell.toml"))
     assert "there is no publisher 'archive'" in evening.refused("destinations")
 
     source, target = tmp_path / "source", tmp_path / "target"
-    source.mkdir()
-    for name, text in blocks.items():
-        (source / name).write_text(text)
-    options = ["--no-deps", "--no-build-isolation", "--no-index", "--disable-pip-version-check"]
-    python("pip", "install", *options, "--target", target, source)
+    install(blocks, source, target)
     path = [target, REPOSITORY, *filter(None, [os.environ.get("PYTHONPATH")])]
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, path)))
     (source / "closebell_archive.py").unlink()
@@ -37,10 +30,3 @@ def test_the_documented_plugin_installs_keeps_the_contract_and_gets_a_level(
 
     files = closebell_archive.read_archive(evening.root / "archive/levels.db")
     assert b"2024-01-23,OIL,125.00000000" in files["OIL/OIL_2024-01-23_r1_final.csv"]
-
-
-def python(*arguments, cwd=None):
-    command = [sys.executable, "-m", *map(str, arguments)]
-    ran = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
-    assert ran.returncode == 0, ran.stdout + ran.stderr
-    return ran.stdout

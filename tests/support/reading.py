@@ -20,14 +20,14 @@ class Reader:
     def __init__(self, folder):
         self.folder = folder
 
-    def batch(self, content, name="data.csv", settings=""):
+    def batch(self, content, name="data.csv", settings="", now=None):
         """`content` is bytes, or text that is given a final line end. `settings` is [intake]."""
         if isinstance(content, str):
             content = (textwrap.dedent(content).strip("\n") + "\n").encode()
         path = self.folder / name
         path.write_bytes(content)
         table = tomllib.loads(textwrap.dedent(settings))
-        return read_file(path, REFERENCE, IntakeSettings.model_validate(table))
+        return read_file(path, REFERENCE, IntakeSettings.model_validate(table), now=now)
 
     def values(self, *arguments, **options):
         facts = self.batch(*arguments, **options).observations

@@ -58,12 +58,12 @@ def ack(
 ) -> None:
     """Say that you have seen an alert, so that it does not escalate."""
     from engine.alerts.ledger import acknowledge, open_alerts
-    from engine.store.database import login_name
+    from engine.corrections.operators import writing_as_operator
 
     if bool(ids) == every:
         raise UserError("give the numbers of the alerts, or --all")
-    with open_workspace(context).write("acknowledge") as txn:
-        done = acknowledge(txn, ids or [each.id for each in open_alerts(txn.db)], login_name())
+    with writing_as_operator(open_workspace(context), "acknowledge") as (txn, who):
+        done = acknowledge(txn, ids or [each.id for each in open_alerts(txn.db)], who)
     typer.echo("\n".join(f"Alert {each.id}: {each.state}" for each in done) or "No open alerts.")
 
 

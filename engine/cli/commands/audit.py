@@ -9,6 +9,7 @@ import typer
 from engine.cli.common import DayArgument, FromDay, IndexId, ToDay, open_workspace
 from engine.cli.long_runs import DaskAddress, Workers, progress_bar
 from engine.errors import UserError
+from engine.words import counted
 
 if TYPE_CHECKING:
     from engine.corrections.audit.bundle import Manifest
@@ -118,10 +119,13 @@ def _report(verdict: "Verdict") -> None:
     indices = verdict.indices
     revisions = sum(each.revisions for each in indices)
     typer.echo(
-        f"verified: {verdict.entries} journal entries, {verdict.rows} rows, and"
-        f" {revisions} revisions of {len(indices)} indices recalculated"
+        f"verified: {counted(verdict.entries, 'journal entry', 'journal entries')},"
+        f" {counted(verdict.rows, 'row')}, and {counted(revisions, 'revision')} of"
+        f" {counted(len(indices), 'index', 'indices')} recalculated"
     )
     if count := sum(each.by_other_code for each in indices):
-        typer.echo(f"{count} revisions are by another release, and this one gives the same levels")
+        which = counted(count, "revision is", "revisions are")
+        typer.echo(f"{which} by another release, and this one gives the same levels")
     if count := sum(each.inexact for each in indices):
-        typer.echo(f"{count} revisions differ in their last digits only, as between processors")
+        which = counted(count, "revision differs", "revisions differ")
+        typer.echo(f"{which} in the last digits only, as between processors")

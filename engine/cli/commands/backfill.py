@@ -1,13 +1,18 @@
 """Calculating history."""
 
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from engine.cli.common import day_option, open_workspace, warn
 from engine.cli.long_runs import DaskAddress, Workers, progress_bar
 from engine.errors import UserError
+from engine.words import counted
+
+if TYPE_CHECKING:
+    from engine.cycle.backfill import Report
+    from engine.workspace import Workspace
 
 app = typer.Typer()
 
@@ -33,11 +38,25 @@ def backfill(
             warn(warning)
         reached = f"up to {report.last_day}" if report.last_day else "no day stored yet"
         typer.echo(
-            f"{report.index_id}: {report.posted} new levels, {report.not_posted} days not posted,"
-            f" {reached}"
+            f"{report.index_id}: {counted(report.posted, 'new level')},"
+            f" {counted(report.not_posted, 'day')} not posted, {reached}"
         )
+        _warn_of_unsent_days(workspace, report)
         if report.blocked:
             where = f"at {report.blocked.day}" if report.blocked.day else "before its start"
             problems.append(f"{report.index_id} stopped {where}: {report.blocked.why}")
     if problems:
         raise UserError(*problems)
+
+
+def _warn_of_unsent_days(workspace: "Workspace", report: "Report") -> None:
+    from engine.corrections.reissue import has_published
+
+    if report.first_day:
+        with workspace.store.read() as db:
+            is_live = has_published(db, report.index_id, report.first_day)
+        if is_live:
+            warn(
+                f"{report.index_id} is live, and its days from {report.first_day} to"
+                f" {report.last_day} are now history, which the daemon will not send"
+            )

@@ -1,11 +1,15 @@
 """Deliveries, and the destinations that they go to."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from engine.cli.common import AsCsv, FromDay, Reason, ToDay, open_workspace, print_table
+from engine.cli.queue import warn_if_nobody_sends
+
+if TYPE_CHECKING:
+    from engine.workspace import Workspace
 
 app = typer.Typer()
 deliveries = typer.Typer()
@@ -34,8 +38,9 @@ def show_deliveries(
         return
     from engine.delivery.tracking import Which, list_deliveries
 
-    which = Which((), index_id, first, last)
-    with open_workspace(context).store.read() as db:
+    workspace, which = open_workspace(context), Which((), index_id, first, last)
+    _require_known(workspace, index_id, destination)
+    with workspace.store.read() as db:
         found = list_deliveries(db, which, destination, only_pending=pending, limit=limit or None)
     header = "publication destination state attempts delivered_at next_attempt_at failure error"
     rows = (
@@ -66,6 +71,7 @@ def resend(
     last: ToDay = None,
 ) -> None:
     """Send publications again, or to a destination that never had them."""
+    from engine.corrections.operators import writing_as_operator
     from engine.delivery import tracking
     from engine.delivery.destinations import load_destinations
     from engine.errors import UserError
@@ -74,23 +80,26 @@ def resend(
         raise UserError("name the publications to send, or give their first day with --from DATE")
     workspace = open_workspace(context)
     chosen = tracking.named(load_destinations(workspace), destination)
-    with workspace.write("resend") as txn:
+    with writing_as_operator(workspace, "resend") as (txn, _):
         queued = tracking.resend(txn, chosen, tracking.Which(ids or (), index_id, first, last))
     print_table(("publication", "destination"), queued)
     typer.echo(f"Queued {len(queued)} for the daemon to send.")
+    warn_if_nobody_sends(workspace)
 
 
 @deliveries.command()
 def retry(context: typer.Context, name: AnyName = None) -> None:
     """Have the daemon try what is waiting now, not at its next attempt."""
+    from engine.corrections.operators import writing_as_operator
     from engine.delivery.destinations import load_destinations
     from engine.delivery.tracking import named, retry_now
 
     workspace = open_workspace(context)
     named(load_destinations(workspace), name)
-    with workspace.write("retry") as txn:
+    with writing_as_operator(workspace, "retry") as (txn, _):
         count = retry_now(txn, name)
     typer.echo(f"The daemon will try {count} now." if count else "Nothing is waiting.")
+    warn_if_nobody_sends(workspace)
 
 
 @deliveries.command()
@@ -98,11 +107,11 @@ def cancel(
     context: typer.Context, name: Annotated[str, typer.Argument(metavar="NAME")], reason: Reason
 ) -> None:
     """Give up on all that is waiting for a destination."""
+    from engine.corrections.operators import writing_as_operator
     from engine.delivery.tracking import cancel_pending
-    from engine.store.database import login_name
 
-    with open_workspace(context).write("cancel", reason=reason) as txn:
-        count = cancel_pending(txn, name, login_name(), reason)
+    with writing_as_operator(open_workspace(context), "cancel", reason) as (txn, who):
+        count = cancel_pending(txn, name, who, reason)
     typer.echo(f"Cancelled {count}. `closebell deliveries resend` can still send them.")
 
 
@@ -148,6 +157,20 @@ def try_destinations(context: typer.Context, name: AnyName = None) -> None:
     print_table(("destination", "type", "result"), rows)
     if any(problem is not None for problem in problems):
         raise typer.Exit(1)
+
+
+def _require_known(workspace: "Workspace", index_id: str | None, destination: str | None) -> None:
+    """A misspelt name must not pass for an empty queue."""
+    from engine.cycle.catalog import load_catalog
+    from engine.delivery.destinations import load_destinations
+    from engine.delivery.tracking import Which, list_deliveries, named
+
+    with workspace.store.read() as db:
+        if index_id:
+            load_catalog(db, workspace.indices).get(index_id)
+        # One that has been removed still has its history.
+        if destination and not list_deliveries(db, Which(), destination, limit=1):
+            named(load_destinations(workspace), destination)
 
 
 def _time(moment: datetime | None) -> str | None:

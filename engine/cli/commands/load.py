@@ -7,9 +7,8 @@ import typer
 
 from engine.cli.common import open_workspace, warn
 from engine.cli.long_runs import progress_bar
+from engine.cli.reading_options import FormatName, StatedDateOrder, StatedDecimal
 from engine.errors import UserError
-from engine.intake.dates import DateOrder
-from engine.intake.numbers import Mark
 
 if TYPE_CHECKING:
     from engine.intake.batch import Batch
@@ -26,11 +25,9 @@ def load(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show what is recognised and what would change.")
     ] = False,
-    format_name: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help="Use [intake.formats.NAME].")
-    ] = None,
-    date_order: Annotated[DateOrder | None, typer.Option(help="How to read 03/04/2024.")] = None,
-    decimal: Annotated[Mark | None, typer.Option(help="The mark before the decimals.")] = None,
+    format_name: FormatName = None,
+    date_order: StatedDateOrder = None,
+    decimal: StatedDecimal = None,
 ) -> None:
     """Load prices, series, weights or compositions. Each file goes in whole or not at all."""
     from engine.intake.batch import collector_paused

@@ -6,6 +6,7 @@ import typer
 
 from engine.cli.common import AsCsv, Reason, open_workspace, print_table
 from engine.cli.proposals import show_effect
+from engine.cli.queue import warn_if_nobody_sends
 from engine.errors import UserError
 
 if TYPE_CHECKING:
@@ -106,6 +107,7 @@ def approve(context: typer.Context, request_id: RequestId) -> None:
     workspace, who = _signed_in(context)
     show_effect(approvals.approve(workspace, request_id, who))
     typer.echo(f"Request {request_id} is approved and applied.")
+    warn_if_nobody_sends(workspace)
 
 
 @app.command()

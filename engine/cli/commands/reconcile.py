@@ -17,6 +17,7 @@ from engine.cli.common import (
     warn,
 )
 from engine.errors import UserError
+from engine.words import counted
 
 if TYPE_CHECKING:
     from engine.cycle.reconciliation import Reconciliation
@@ -95,7 +96,7 @@ def _print_days(found: "Reconciliation", label: str) -> None:
 def _summary(found: "Reconciliation", heading: str, tolerance: float) -> str:
     compared, worst = found.compared, found.worst
     lines = [
-        f"{heading}: {len(compared)} days, {compared[0].day} to {compared[-1].day}",
+        f"{heading}: {counted(len(compared), 'day')}, {compared[0].day} to {compared[-1].day}",
         f"median difference: {found.median_bp:.4f} bp",
         f"worst difference: {abs(worst.difference_bp):.4f} bp on {worst.day}",
     ]

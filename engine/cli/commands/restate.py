@@ -17,6 +17,7 @@ from engine.cli.common import (
     warn,
 )
 from engine.cli.proposals import Apply, Committee, decide, show_effect, show_submitted
+from engine.cli.reading_options import FormatName, StatedDateOrder, StatedDecimal
 from engine.errors import UserError
 
 if TYPE_CHECKING:
@@ -43,19 +44,35 @@ def restate(
         bool, typer.Option("--decline", help="Record the decision not to restate.")
     ] = False,
     apply: Annotated[bool, typer.Option("--apply", help="Without it, nothing changes.")] = False,
+    format_name: FormatName = None,
+    date_order: StatedDateOrder = None,
+    decimal: StatedDecimal = None,
 ) -> None:
     """Restate for a corrected file, for the pending corrections, or for a calculation error."""
     from engine.corrections.approvals import submit
+    from engine.corrections.facts import corrected_file
     from engine.corrections.operators import operator_from_environment
     from engine.corrections.proposal import Proposal
     from engine.corrections.restating import preview
+    from engine.intake.settings import Format
 
+    if sum(map(bool, (file, index_id or first, correction))) > 1:
+        raise UserError("give one of FILE, --correction N and --index ID --from DATE")
+    if not file and (format_name or date_order or decimal):
+        raise UserError("--format, --date-order and --decimal say how to read a FILE: give one")
     workspace = open_workspace(context)
-    change = _change(workspace, file, index_id, first, correction or [])
+    change: Change
+    if file:
+        stated = Format(date_order=date_order, decimal=decimal)
+        change, warnings = corrected_file(workspace, file, format_name, stated)
+        for warning in warnings:
+            warn(warning)
+    else:
+        change = _change_on_record(workspace, index_id, first, correction or [])
     proposal = Proposal(change, reason, committee, decline)
     if apply:
         submitted = submit(workspace, proposal, operator_from_environment(workspace))
-        show_submitted(submitted)
+        show_submitted(workspace, submitted)
         effect = submitted.effect
     else:
         show_effect(effect := preview(workspace, proposal))
@@ -66,29 +83,18 @@ def restate(
         typer.echo("This is a preview, and nothing has changed. To go ahead, add --apply.")
 
 
-def _change(
-    workspace: "Workspace",
-    file: Path | None,
-    index_id: str | None,
-    first: date | None,
-    corrections: list[int],
+def _change_on_record(
+    workspace: "Workspace", index_id: str | None, first: date | None, corrections: list[int]
 ) -> "Change":
-    from engine.corrections.facts import corrected_file, pending_corrections
+    from engine.corrections.facts import pending_corrections
     from engine.corrections.proposal import CalculationError
     from engine.corrections.redefining import as_written
 
-    if sum(map(bool, (file, index_id or first, corrections))) > 1:
-        raise UserError("give one of FILE, --correction N and --index ID --from DATE")
     if index_id and first:
         return CalculationError(index_id, first, as_written(workspace, index_id))
     if index_id or first:
         raise UserError("--index ID and --from DATE go together")
-    if file is None:
-        return pending_corrections(workspace, corrections)
-    change, warnings = corrected_file(workspace, file)
-    for warning in warnings:
-        warn(warning)
-    return change
+    return pending_corrections(workspace, corrections)
 
 
 @app.command()

@@ -7,6 +7,7 @@ import typer
 from engine.cli.common import open_workspace, print_table
 
 if TYPE_CHECKING:
+    from engine.cycle.rulings import Rulings
     from engine.cycle.standing import Standing
 
 app = typer.Typer()
@@ -18,6 +19,7 @@ def status(context: typer.Context) -> None:
     from engine.alerts.alert import some_of, time_left
     from engine.alerts.ledger import open_alerts
     from engine.cycle.catalog import load_catalog
+    from engine.cycle.rulings import read_rulings
     from engine.cycle.standing import standings
     from engine.store.heartbeats import DaemonState, last_heartbeat, standbys
 
@@ -25,7 +27,7 @@ def status(context: typer.Context) -> None:
     with workspace.store.read() as db:
         catalog = load_catalog(db, workspace.indices)
         beat, found, alerts = last_heartbeat(db), standings(db, catalog), open_alerts(db)
-        waiting = standbys(db)
+        waiting, rulings = standbys(db), read_rulings(db)
     now = workspace.now()
 
     for label in ("rehearsal", "synthetic"):
@@ -42,7 +44,8 @@ def status(context: typer.Context) -> None:
     for standby in waiting:
         typer.echo(f"Standby: {standby.daemon}")
     typer.echo()
-    print_table(("index", "last level", "on", "next day", "cutoff", "state"), map(_row, found))
+    header = ("index", "last level", "on", "next day", "cutoff", "state")
+    print_table(header, (_row(each, rulings) for each in found))
     for problem in catalog.problems.values():
         typer.echo(f"\nProblem: {problem}")
     typer.echo(f"\nOpen alerts: {len(alerts) or 'none'}")
@@ -58,13 +61,19 @@ def status(context: typer.Context) -> None:
             typer.echo(f"     {each.state}")
 
 
-def _row(standing: "Standing") -> tuple[object, ...]:
+def _row(standing: "Standing", rulings: "Rulings") -> tuple[object, ...]:
     from engine.alerts.alert import clock_time
     from engine.delivery.announcements import published_level
 
     index, last, posted = standing.index, standing.last, standing.last_posted
     blocked, cutoff, undelivered = standing.blocked, standing.next_cutoff, standing.undelivered
     notes = ["proxy"] if index.latest.definition.proxy else []
+    next_day = standing.next_day
+    if next_day and rulings.terminated(index.id, next_day):
+        notes.append("terminated")
+        next_day = cutoff = None
+    elif next_day and rulings.suspended(index.id, next_day):
+        notes.append("suspended")
     if blocked:
         notes.append(f"{blocked.phase}: {blocked.cause}")
     if last and last.level is None:
@@ -75,7 +84,7 @@ def _row(standing: "Standing") -> tuple[object, ...]:
         index.id,
         published_level(index, posted) if posted else None,
         posted.day if posted else None,
-        standing.next_day,
+        next_day,
         clock_time(cutoff, index.latest.definition.timetable.zone) if cutoff else None,
         "; ".join(notes) or ("ok" if last else "not started"),
     )

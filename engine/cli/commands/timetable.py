@@ -24,6 +24,7 @@ def schedule(
     as_csv: AsCsv = False,
 ) -> None:
     """Show the coming deadlines, cutoffs, rolls, rebalances and holidays: two weeks by default."""
+    from calendars.calendar import LAST_DAY
     from engine.alerts.alert import some_of
     from engine.cycle.catalog import load_catalog
     from engine.cycle.rulings import read_rulings
@@ -36,6 +37,8 @@ def schedule(
     first = first or today(indices, workspace.now())
     if last and last < first:
         raise UserError(f"--to {last} is before the first day, {first}")
+    if (last or first) > LAST_DAY:
+        raise UserError(f"{last or first} is past the calendars, which run to {LAST_DAY}")
     rows = (
         (
             each.day,

@@ -7,7 +7,7 @@ from functools import partial
 from engine.alerts.alert import Alert
 from engine.alerts.dispatch import agenda, dispatch, queue_messages
 from engine.alerts.ledger import set_conditions
-from engine.alerts.routes import load_alerting
+from engine.alerts.routes import load_alerting, unmatched_routes
 from engine.alerts.sending import Backlog, backlogs, route_trouble, send_queued
 from engine.alerts.summary import summaries, summary_times
 from engine.daemon.duty import Duty, Moment, Station
@@ -74,7 +74,9 @@ class Alerting(Duty):
         store, alerting, now = self.station.workspace.store, self._alerting, self.station.clock.now
         with store.read() as db:
             owed, waiting = agenda(db, alerting, now()), backlogs(db) if alerting.routes else {}
-        trouble = list(route_trouble(alerting, waiting))
+        catalog = self.station.catalog
+        unmatched = unmatched_routes(alerting, {*catalog.indices, *catalog.problems})
+        trouble = [*route_trouble(alerting, waiting), *unmatched]
         if owed.has_work or trouble != self._trouble:
             with store.write(now(), "alerting") as txn:
                 set_conditions(txn, "route", trouble)

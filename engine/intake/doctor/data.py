@@ -12,11 +12,11 @@ from engine.cycle.index import Index
 from engine.errors import UserError
 from engine.intake.doctor.symptom import Gravity, Symptom, some_of
 from engine.intake.fields import RATES
-from engine.intake.findings import counted
 from engine.intake.price_limits import Prices, RootLimits, final_prices
 from engine.intake.screening import why_in_other_units, why_suspect
 from engine.intake.settings import IntakeSettings
 from engine.store.observations import Kind, Observation, observations_between
+from engine.words import counted
 from engine.workspace import Workspace
 from rules.market import Flag
 

@@ -1,20 +1,24 @@
 """What is wrong in the settings, or waits for an operator."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from sqlalchemy import Connection
 
+from engine.alerts.routes import load_alerting, unmatched_routes
+from engine.alerts.shadows import read_shadows
 from engine.cycle.catalog import Catalog
 from engine.cycle.index import Index
+from engine.daemon.setup import DaemonSettings
 from engine.delivery.destinations import load_destinations
 from engine.errors import UserError
 from engine.intake.doctor.symptom import Gravity, Symptom
-from engine.intake.findings import counted
 from engine.intake.pending import read_corrections
 from engine.intake.sources.schedule import served_by
 from engine.intake.sources.source import load_sources
 from engine.store.heartbeats import last_heartbeat
+from engine.words import counted
 from engine.workspace import Workspace
 from publishers.protocol import Refusal
 from publishers.settings import secrets_in
@@ -27,11 +31,17 @@ def check_setup(
     indices: Sequence[Index],
     named: Sequence[str],
 ) -> Iterator[Symptom]:
-    for checks in (_sources(workspace, catalog), _destinations(workspace, indices)):
+    known = {*catalog.indices, *catalog.problems}
+    for checks in (
+        _sources(workspace, catalog),
+        _destinations(workspace, indices, known),
+        _routes(workspace, known),
+    ):
         try:
             yield from checks
         except UserError as error:
             yield from (Symptom(None, Gravity.PROBLEM, each) for each in error.problems)
+    yield from _other_tables(workspace)
     yield from _secrets(workspace)
     if not (catalog.indices or catalog.problems):
         yield Symptom(None, Gravity.PROBLEM, "there is no index yet: run `closebell add ID`")
@@ -59,11 +69,39 @@ def _sources(workspace: Workspace, catalog: Catalog) -> Iterator[Symptom]:
             yield Symptom(None, Gravity.WARNING, told)
 
 
-def _destinations(workspace: Workspace, indices: Sequence[Index]) -> Iterator[Symptom]:
+def _destinations(
+    workspace: Workspace, indices: Sequence[Index], known: set[str]
+) -> Iterator[Symptom]:
     destinations = load_destinations(workspace)
+    for each in destinations:
+        for pattern in each.selection.unmatched(known):
+            told = f"destination {each.name} is set to take {pattern}, which is no index"
+            yield Symptom(None, Gravity.WARNING, told)
     for index in indices:
         if index.latest.definition.publish and not any(x.takes(index.id) for x in destinations):
             yield Symptom(index.id, Gravity.WARNING, "no destination takes its levels")
+
+
+def _routes(workspace: Workspace, known: set[str]) -> Iterator[Symptom]:
+    alerting = load_alerting(workspace)
+    if not alerting.routes:
+        told = "there is no alert route, so alerts are only in the log and in `closebell status`"
+        yield Symptom(None, Gravity.NOTE, told)
+    for alert in unmatched_routes(alerting, known):
+        yield Symptom(None, Gravity.WARNING, alert.message)
+
+
+def _other_tables(workspace: Workspace) -> Iterator[Symptom]:
+    """A bad one keeps the daemon from starting."""
+    readers: list[Callable[[], object]] = [
+        partial(read_shadows, workspace),
+        partial(workspace.section, "daemon", DaemonSettings),
+    ]
+    for read in readers:
+        try:
+            read()
+        except UserError as error:
+            yield from (Symptom(None, Gravity.PROBLEM, each) for each in error.problems)
 
 
 def _secrets(workspace: Workspace) -> Iterator[Symptom]:

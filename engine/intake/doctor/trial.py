@@ -15,8 +15,8 @@ from engine.cycle.market import Market, StoreSource
 from engine.cycle.readiness import Blocked, Waiting
 from engine.cycle.stretch import open_market
 from engine.intake.doctor.symptom import Gravity, Symptom, some_of
-from engine.intake.findings import counted
 from engine.store.outcomes import heads
+from engine.words import counted
 from rules.step import EventKind, Hold
 
 

@@ -36,7 +36,7 @@ class Barchart(Layout):
             contract="symbol",
         )
         if "contract" in columns or "contract" in constants:
-            return [Part(Kind.SETTLEMENT, columns, constants)]
+            return [Part(Kind.SETTLEMENT, columns, constants, is_last_trade=True)]
         file_name = heading.file_name.upper()
         symbols = set(_SYMBOL.findall(file_name))
         if len(symbols) != 1:
@@ -46,7 +46,7 @@ class Barchart(Layout):
             )
         if "NEARBY" in file_name:
             raise ValueError("a nearby history joins several contracts: download a daily one")
-        return [Part(Kind.SETTLEMENT, columns, {"contract": symbols.pop()})]
+        return [Part(Kind.SETTLEMENT, columns, {"contract": symbols.pop()}, is_last_trade=True)]
 
     def is_unsettled(self, footer: str, root: str, day: str, reference: ReferenceData) -> bool:
         if not (match := _DOWNLOADED.search(footer)):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import PurePath
 
@@ -48,7 +49,7 @@ class Bloomberg(Layout):
                 raise ValueError("several columns of prices, without a ticker above each")
             columns = {"date": max((at for at in dates if at < price), default=dates[0])}
             columns["value"] = price
-            parts.append(_part(ticker, columns, own))
+            parts.append(replace(_part(ticker, columns, own), is_last_trade="pxsettle" not in own))
         return parts
 
     def select(self, frame: Frame) -> None:

@@ -56,6 +56,8 @@ class Part:
     kind: Kind
     columns: Mapping[str, int]
     constants: Mapping[str, str] = field(default_factory=dict)
+    is_last_trade: bool = False
+    """Its price for a day is that of the moment until the market has closed."""
 
 
 class Layout(ABC):

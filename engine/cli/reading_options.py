@@ -1,0 +1,14 @@
+"""How to read a file: the options that `load` and `restate` share."""
+
+from typing import Annotated
+
+import typer
+
+from engine.intake.dates import DateOrder
+from engine.intake.numbers import Mark
+
+FormatName = Annotated[
+    str | None, typer.Option("--format", metavar="NAME", help="Use [intake.formats.NAME].")
+]
+StatedDateOrder = Annotated[DateOrder | None, typer.Option(help="How to read 03/04/2024.")]
+StatedDecimal = Annotated[Mark | None, typer.Option(help="The mark before the decimals.")]
