@@ -3,6 +3,8 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
+from functools import cached_property
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 FIRST_DAY = date(2000, 1, 1)
@@ -43,6 +45,8 @@ class Calendar:
 
     def after(self, day: date, count: int = 1) -> date:
         """The `count`th open day strictly after `day`."""
+        if count == 1 and (following := self._following.get(day)):
+            return following
         return self._at(bisect_right(self._days, day) + count - 1, day)
 
     def before(self, day: date, count: int = 1) -> date:
@@ -86,6 +90,10 @@ class Calendar:
     def amended(self, opened: Iterable[date], closed: Iterable[date]) -> "Calendar":
         days = self._open.union(opened).difference(closed)
         return Calendar(self.name, self.zone, self.close, days)
+
+    @cached_property
+    def _following(self) -> dict[date, date]:
+        return dict(pairwise(self._days))
 
     def _at(self, position: int, origin: date) -> date:
         self._check(origin)

@@ -16,6 +16,6 @@ def rounded(value: float, decimals: int) -> float:
     """`to_decimals` as a float. Only near a half can the float's own error tip the result."""
     if 0 <= decimals <= _MOST_EXACT_DECIMALS:
         scaled = value * (scale := 10.0**decimals)
-        if 1 <= scaled < _EXACT_TO_A_HUNDREDTH and abs(scaled % 1 - 0.5) > 0.01:
-            return round(scaled) / scale
+        if 1 <= scaled < _EXACT_TO_A_HUNDREDTH and abs(scaled - (nearest := round(scaled))) < 0.49:
+            return nearest / scale
     return float(to_decimals(value, decimals))

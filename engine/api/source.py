@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import cache, cached_property, partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from calendars import CalendarError, Month, ReferenceData
-from engine.cycle.market import Market, Source
+from engine.cycle.market import Market, Source, ValuesOn
 from engine.errors import UserError
 from engine.intake.facts import Run, merged
 from engine.intake.findings import Findings
@@ -33,6 +34,7 @@ class _Feed(NamedTuple):
     """One name's facts, as columns, in the order of their days."""
 
     days: Sequence[date]
+    ordinals: Sequence[int]
     items: Sequence[str]
     values: Sequence[float]
     flags: Sequence[Flag]
@@ -43,7 +45,7 @@ class _Feed(NamedTuple):
         return _Feed._make(column[rows] for column in self)
 
 
-_NO_FACTS = _Feed((), (), (), (), ())
+_NO_FACTS = _Feed((), (), (), (), (), ())
 
 
 class FrameSource(Source):
@@ -80,11 +82,18 @@ class FrameSource(Source):
             return rows
         return merged([Run(list(rows), Findings(kind.value), Duplicates.REFUSE)])
 
-    def unflagged_values(self, name: str, first: date, last: date) -> dict[date, float]:
-        feed = self._feeds.get((Kind.SERIES, name), _NO_FACTS).between(first, last)
-        is_plain = np.asarray(feed.flags) == Flag.NONE.value
-        days, values = (np.asarray(each)[is_plain].tolist() for each in (feed.days, feed.values))
-        return dict(zip(days, values, strict=True))
+    def plain_rows(self, names: Sequence[str], first: date, last: date) -> dict[date, list[float]]:
+        """The days on which each of these series has a value, and none is flagged."""
+        days = np.arange(first.toordinal(), last.toordinal() + 1)
+        grid = np.full((len(days), len(names)), np.nan)
+        for column, name in enumerate(names):
+            feed = self._feeds.get((Kind.SERIES, name), _NO_FACTS).between(first, last)
+            is_plain = np.asarray(feed.flags, dtype=object) == Flag.NONE.value
+            rows = np.asarray(feed.ordinals, dtype=int) - first.toordinal()
+            grid[rows, column] = np.where(is_plain, feed.values, np.nan)
+        is_whole = ~np.isnan(grid).any(axis=1)
+        whole_days = map(date.fromordinal, days[is_whole].tolist())
+        return dict(zip(whole_days, grid[is_whole].tolist(), strict=True))
 
     def first_observed(self, kind: Kind, name: str) -> date | None:
         feed = self._feeds.get((kind, name))
@@ -100,9 +109,14 @@ class FrameSource(Source):
 class FrameMarket(Market):
     source: FrameSource
 
-    def unflagged_values(self, name: str) -> dict[date, float]:
+    @cached_property
+    def _plain_rows(self) -> Callable[[tuple[str, ...]], dict[date, list[float]]]:
+        return cache(partial(self.source.plain_rows, first=self.first, last=self.last))
+
+    def _line_up(self, names: tuple[str, ...]) -> ValuesOn:
         """Straight from the frame, with no detour through the text of observations."""
-        return self.source.unflagged_values(name, self.first, self.last)
+        rows = self._plain_rows(names)
+        return lambda day: dict(zip(names, rows[day]))  # noqa: B905 (a keyword doubles the time)
 
 
 class _Column(NamedTuple):
@@ -156,7 +170,8 @@ class _Checked:
                 subject = f"{names.cells()[row]} {items[row]}".strip()
                 raise UserError(f"{self._kind}: {subject} on {days.cells()[row]} {cause}")
 
-        columns = (days.cells(), items, values, flags.cells(), interest)
+        ordinals = np.array([day.toordinal() for day in days.distinct], dtype=int)[days.codes]
+        columns = (days.cells(), ordinals, items, values, flags.cells(), interest)
         in_order = by_day.argsort(kind="stable")
         ends = np.bincount(names.codes).cumsum()
         for name, rows in zip(names.distinct, np.split(in_order, ends), strict=False):

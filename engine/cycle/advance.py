@@ -15,6 +15,7 @@ from engine.cycle.phases import Move, Path, Phase, close_days, read_open_days, r
 from engine.cycle.readiness import Blocked, Waiting, first_day, require_inputs
 from engine.store.journal import Transaction
 from engine.store.outcomes import Outcome, Result, append_outcomes
+from rules.rule import Need
 from rules.step import EventKind, Hold
 
 log = structlog.get_logger()
@@ -72,7 +73,7 @@ def advance(
 ) -> Iterator[Done | Blocked]:
     """Each due day after `head`, in memory. It ends at the first that is blocked."""
     day: date | None = None
-    rulings = market.rulings
+    rulings, series = market.rulings, _SeriesWatch()
     try:
         day = index.day_after(head.day) if head else first_day(index, market)
         previous: Close | None = None
@@ -83,7 +84,7 @@ def advance(
             if head and not previous:
                 previous = stored_close(index, head)
             calculation = Day(index, day, previous, market)
-            if not _has_all_its_series(calculation):
+            if not series.all_are_in(calculation):
                 require_inputs(calculation, pace.now, pace.watching_since)
             close = calculation.calculate() if pace.is_recorded else calculation.step()
             doubts = pace.review(calculation, close)
@@ -103,13 +104,20 @@ def advance(
         yield Blocked(index, day, Hold(f"the calculation failed: {type(error).__name__}: {error}"))
 
 
-def _has_all_its_series(day: Day) -> bool:
-    """The usual day of an index of supplied series, which needs no closer look."""
-    rule, market = day.version.rule, day.market
-    if rule.components or market.rulings.any or not rule.series:
-        return False
-    names = [need.instrument for need in day.needs()]
-    return names == rule.series and market.has_plain_series(tuple(names), day.day)
+class _SeriesWatch:
+    """Spots the usual day of an index of supplied series, which needs no closer look."""
+
+    _needs: Sequence[Need] = ()
+    _names: tuple[str, ...] = ()
+
+    def all_are_in(self, day: Day) -> bool:
+        rule, market = day.version.rule, day.market
+        if rule.components or market.rulings.any or not rule.series:
+            return False
+        if (needs := day.needs()) is not self._needs:  # most rules give the same ones every day
+            names = [need.instrument for need in needs]
+            self._needs, self._names = needs, tuple(names) if names == rule.series else ()
+        return bool(self._names) and market.plain_series(self._names, day.day) is not None
 
 
 def record(txn: Transaction, progress: Progress, ending: Callable[[Done], Move]) -> None:

@@ -23,6 +23,8 @@ from engine.store.outcomes import Outcome, first_day_of, outcomes_between
 from rules.market import Flag, Quote
 
 T = TypeVar("T")
+ValuesOn = Callable[[date], Mapping[str, float]]
+"""Raises KeyError for a day on which any is missing or flagged."""
 
 _FLAGS = {flag.value: flag for flag in Flag}
 
@@ -92,8 +94,9 @@ class Market:
         """By stored definition: which of its positions are indices here, for looking through."""
         self.next_day_of: dict[str, date] = {}
         """By index: its first day that is not calculated yet."""
-        self._unflagged = _Shelf(self.unflagged_values)
-        self._lined_up: tuple[tuple[str, ...], list[tuple[str, dict[date, float]]]] = ((), [])
+        self._unflagged = _Shelf(self._unflagged_values)
+        self._lined_up: tuple[tuple[str, ...], ValuesOn] | None = None
+        self._looked_up: tuple[date, Mapping[str, float]] | None = None
         self._has_compositions: dict[tuple[str, ...], bool] = {}
 
     def add_outcome(self, outcome: Outcome) -> None:
@@ -107,13 +110,18 @@ class Market:
         roots.sort(key=lambda root: root not in self.curves)
         return any(self.curves[root].on(day) for root in roots)
 
-    def plain_series(self, names: tuple[str, ...], day: date) -> dict[str, float] | None:
+    def plain_series(self, names: tuple[str, ...], day: date) -> Mapping[str, float] | None:
         """The day's values, if it is from `first` to `last` and each series has one, unflagged."""
-        lined_up = self._line_up(names)
-        try:
-            return {name: values[day] for name, values in lined_up}
-        except KeyError:
-            return None
+        # An index asks for the same names day after day, and twice a day: to see whether it must
+        # wait, then to step.
+        if self._lined_up is None or names != self._lined_up[0]:
+            self._lined_up, self._looked_up = (names, self._line_up(names)), None
+        if self._looked_up is None or self._looked_up[0] != day:
+            try:
+                self._looked_up = day, self._lined_up[1](day)
+            except KeyError:
+                return None
+        return self._looked_up[1]
 
     def has_compositions(self, names: tuple[str, ...]) -> bool:
         """Whether any of these series has had its holdings supplied, for any day."""
@@ -123,20 +131,11 @@ class Market:
             self._has_compositions[names] = known
         return known
 
-    def has_plain_series(self, names: tuple[str, ...], day: date) -> bool:
-        """Whether `plain_series` would give them."""
-        for _, values in self._line_up(names):  # noqa: SIM110 (twice as quick as a generator)
-            if day not in values:
-                return False
-        return True
+    def _line_up(self, names: tuple[str, ...]) -> ValuesOn:
+        lined_up = [(name, self._unflagged[name]) for name in names]
+        return lambda day: {name: values[day] for name, values in lined_up}
 
-    def _line_up(self, names: tuple[str, ...]) -> list[tuple[str, dict[date, float]]]:
-        if names != self._lined_up[0]:  # an index asks for the same ones day after day
-            self._lined_up = names, [(name, self._unflagged[name]) for name in names]
-        return self._lined_up[1]
-
-    def unflagged_values(self, name: str) -> dict[date, float]:
-        """Of a series, from `first` to `last`."""
+    def _unflagged_values(self, name: str) -> dict[date, float]:
         book = self.series[name]
         quotes = map(book.on, book.days_between(self.first, self.last))
         return {each.day: each.value for each in quotes if each and not each.flag}

@@ -67,9 +67,9 @@ class View:
         return self._quote(instrument, day)
 
     def plain_values(self, names: tuple[str, ...]) -> dict[str, float] | None:
-        if self._is_plain and (values := self._market.plain_series(names, self.day)):
+        if self._is_plain and (plain := self._market.plain_series(names, self.day)):
             self._today += names
-            return values
+            return dict(plain)
         quotes = {name: self.quote(name) for name in names}
         values = {name: quote.value for name, quote in quotes.items() if quote and not quote.flag}
         return None if len(values) < len(quotes) or any(map(self.declared, names)) else values

@@ -46,6 +46,20 @@ def test_a_flag_or_a_gap_is_a_disruption(cell):
     assert by_day(found.levels) == pytest.approx(WITHOUT_THE_24TH)
 
 
+def test_a_gap_or_a_flag_in_one_series_makes_an_interim_day():
+    halves = {"components": {"A": {"weight": 0.5}, "B": {"weight": 0.5}}}
+    basket = {"family": "index_basket", "start_date": date(2024, 1, 16), "rule": halves}
+    series = frame(
+        "date,series,value,flag\n2024-01-12,B,40,\n2024-01-16,B,50,\n2024-01-16,A,100,\n"
+        "2024-01-17,A,110,\n2024-01-18,A,110,limit\n2024-01-18,B,55,\n"
+        "2024-01-19,A,120,\n2024-01-19,B,55,\n2024-01-22,A,130,\n2024-01-22,B,60,\n"
+    )
+    found = api.calculate(basket, series=series, to="2024-01-19").levels
+    # Half a unit of A, and one of B.
+    assert found["level"].tolist() == [100, 105, 110, 115]
+    assert found["interim"].tolist() == [False, True, True, False]
+
+
 def test_components_are_calculated_first_and_series_may_be_wide(tmp_path):
     (path := tmp_path / "MIX.toml").write_text(BASKET)
     wide = frame(series_csv()).pivot(index="date", columns="series", values="value")
