@@ -16,7 +16,8 @@ from bench.bare import Files, Rows
 from bench.timing import CLOSEBELL
 from engine.store.location import SQLITE_FILE
 
-_POLL_SECONDS = 0.1
+# Times come from the files and the record, and frequent looks would slow the daemon.
+_POLL_SECONDS = 0.5
 _SETTLE_SECONDS = 0.5
 _PATIENCE_SECONDS = 600
 _RECORD = ("files", "observations", "outcomes", "transitions", "publications")

@@ -26,19 +26,22 @@ def at_scale(plan: Plan) -> Iterator[Ratio]:
     large = Desk(plan.folder / "large", plan.indices, start)
     small = Desk(plan.folder / "small", fewer, start)
     twin = Path(shutil.copy(large.database, plan.folder / "twin.db"))
-    evenings, bare_seconds, small_seconds = [], [], []
+    evenings, bare_seconds, small_evenings = [], [], []
     for _ in range(plan.repeats):
         evenings.append(large.evening())
         bare_seconds.append(_bare_evening(large, evenings[-1], twin))
-        small_seconds.append(small.evening().working_seconds)
+        small_evenings.append(small.evening())
     closebell(small.root, "verify")
 
     peak = max(each.peak_bytes for each in evenings)
     memory = f"{peak / 1e9:.2f} GB at most; under 2: {'met' if peak < _MOST_BYTES else 'MISSED'}"
     work, seconds = f"an evening of {plan.indices:,} baskets", [e.seconds for e in evenings]
     yield Ratio(work, "bare inserts and writes", seconds, bare_seconds, 4, memory)
-    seconds = [each.working_seconds for each in evenings]
-    yield Ratio("the same, less the inbox's wait", f"{fewer:,} baskets", seconds, small_seconds, 11)
+    beside = f"{fewer:,} baskets"
+    yield Ratio("the same evening", beside, seconds, [e.seconds for e in small_evenings], 11)
+    # The wait is the same at any size, so it flatters the row above.
+    working = ([e.working_seconds for e in each] for each in (evenings, small_evenings))
+    yield Ratio("the same, less the inbox's wait", beside, next(working), next(working), 11)
 
 
 def with_history(plan: Plan) -> Iterator[Ratio]:
