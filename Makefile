@@ -13,7 +13,7 @@ demo: $(VENV)/.product
 	$(BIN)/closebell demo closebell-demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # 200 kills over a month of evenings, on each database. ARGS='--seed 7' gives other moments.
 crash-test: $(VENV)/.dev
