@@ -147,7 +147,7 @@ class _Run:
     def spread(self, wave: Sequence[str], crew: Crew) -> None:
         also: set[Feed] = set()
         while wave:
-            parcels = (self._pack(share, also) for share in crew.shares(wave))
+            parcels = (self._pack(share, also, crew) for share in crew.shares(wave))
             again: list[str] = []
             for returned in crew.map(calculate_parcel, parcels):
                 with self._workspace.store.read() as db:
@@ -161,11 +161,19 @@ class _Run:
                         self.calculate_here([calculated.index_id])
             wave = again
 
-    def _pack(self, index_ids: Sequence[str], also: Collection[Feed]) -> Parcel:
-        with self._workspace.store.read() as db:
-            # Dated by our last turn, since the bounds are as of then.
-            entry = self._seen_entry
-            return pack(db, entry, self._catalog, index_ids, also, self._bounds, self._next_day_of)
+    def _pack(self, index_ids: Sequence[str], also: Collection[Feed], crew: Crew) -> Parcel:
+        store = self._workspace.store
+        with store.read() as db:
+            return pack(
+                db,
+                self._seen_entry,  # our last turn, since the bounds are as of then
+                self._catalog,
+                index_ids,
+                also,
+                self._bounds,
+                self._next_day_of,
+                store.place if crew.can_read_database else None,
+            )
 
     def _accept(self, returned: Returned, calculated: Calculated) -> bool:
         """Store a worker's days for as long as they hold. Returns whether all of them did."""

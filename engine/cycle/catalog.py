@@ -67,9 +67,9 @@ def catalog_mark(db: Connection) -> tuple[int | None, ...]:
     return tuple(db.execute(_MARK).one())
 
 
-def stored_catalog(db: Connection, as_of: int | None = None) -> Catalog:
+def stored_catalog(db: Connection, as_of: int | None = None, only: Collection[str] = ()) -> Catalog:
     """The indices as the record has them, whatever the files now say."""
-    catalog = _stored(db, as_of)
+    catalog = _stored(db, as_of, only)
     _order(catalog)
     return catalog
 

@@ -57,19 +57,19 @@ class StoreSource:
 
     def __init__(self, db: Connection, as_of: int | None = None) -> None:
         self.db = db
-        self._as_of = as_of
+        self.as_of = as_of
 
     def observations(self, kind: Kind, name: str, first: date, last: date) -> Iterable[Observation]:
-        return observations_between(self.db, kind.value, name, first, last, self._as_of)
+        return observations_between(self.db, kind.value, name, first, last, self.as_of)
 
     def series(self, name: str, first: date, last: date) -> Iterable[SeriesValue]:
-        return series_between(self.db, name, first, last, self._as_of)
+        return series_between(self.db, name, first, last, self.as_of)
 
     def first_observed(self, kind: Kind, name: str) -> date | None:
-        return first_observed(self.db, kind.value, name, self._as_of)
+        return first_observed(self.db, kind.value, name, self.as_of)
 
     def outcomes(self, index_id: str, first: date, last: date) -> Iterable[Outcome]:
-        return outcomes_between(self.db, index_id, first, last, self._as_of)
+        return outcomes_between(self.db, index_id, first, last, self.as_of)
 
     def first_outcome(self, index_id: str) -> date | None:
         return first_day_of(self.db, index_id)

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import URL, Connection, func, select
 
 from engine.cycle.advance import Done
 from engine.cycle.calculation import Close
@@ -12,9 +13,9 @@ from engine.cycle.catalog import Catalog, stored_catalog
 from engine.cycle.index import Index
 from engine.cycle.market import Market, StoreSource
 from engine.cycle.readiness import Blocked, Waiting
-from engine.cycle.stretch import Bounds, open_market
+from engine.cycle.stretch import Bounds, market_from
 from engine.store import tables
-from engine.store.extract import INDEX, Extract, Feed, extract_of, opened
+from engine.store.extract import INDEX, Feed, Reach, extract_of, reached
 from engine.store.observations import Kind
 from engine.store.outcomes import Outcome, outcome_before
 from rules.step import Hold
@@ -23,8 +24,10 @@ from rules.step import Hold
 class Parcel(NamedTuple):
     index_ids: Sequence[str]
     """None of them holds another."""
-    extract: Extract
-    feeds: Collection[Feed]
+    with_components: Collection[str]
+    record: Reach
+    copied: Collection[Feed] | None
+    """None where the worker reads the database itself."""
     entry: int
     """The parcel is true of the record up to this journal entry, at least."""
     bounds: Bounds
@@ -36,13 +39,15 @@ class Calculated(NamedTuple):
 
     index_id: str
     head: Outcome | None
-    days: Sequence[tuple[Outcome, Sequence[str]]]
+    days: Sequence[tuple[tuple[Any, ...], Sequence[str]]]
+    """Each outcome's fields, which pickle quicker than it does, and its doubts."""
     next_day: date | None
     stop: tuple[date | None, Waiting | Hold] | None
 
     def steps(self, index: Index) -> Iterator[Done | Blocked]:
         previous = Close(self.head, None) if self.head else None
-        for outcome, doubts in self.days:
+        for fields, doubts in self.days:
+            outcome = Outcome._make(fields)
             close = Close(outcome, None, outcome.events)
             yield Done(index, close, previous, doubts)
             previous = close
@@ -89,37 +94,45 @@ def pack(
     also: Collection[Feed],
     bounds: Bounds,
     next_day_of: Mapping[str, date],
+    database: Path | URL | None,
 ) -> Parcel:
-    feeds = dict.fromkeys(also, date.min)
+    """With no `database` for the worker to read, the parcel carries the rows."""
     indices = catalog.with_components(index_ids)
+    names = [each.id for each in indices]
+    next_days = {name: next_day_of[name] for name in names if name in next_day_of}
+    if database:
+        return Parcel(index_ids, names, database, None, entry, bounds, next_days)
+    feeds = dict.fromkeys(also, date.min)
     for index in indices:
         feeds |= dict.fromkeys(_declared_feeds(index), date.min)
     for index_id in index_ids:
         head = outcome_before(db, index_id)
         feeds[Feed(INDEX, index_id)] = head.day if head else date.min
-    next_days = {each.id: next_day_of[each.id] for each in indices if each.id in next_day_of}
-    return Parcel(index_ids, extract_of(db, feeds), set(feeds), entry, bounds, next_days)
+    rows = extract_of(db, feeds)
+    return Parcel(index_ids, names, rows, set(feeds), entry, bounds, next_days)
 
 
 def calculate_parcel(parcel: Parcel) -> Returned:
-    """Runs in a worker, which sees neither the workspace's files nor its database."""
-    with opened(parcel.extract) as db:
-        catalog = stored_catalog(db)
-        market = open_market(StoreSource(db), catalog, parcel.index_ids, parcel.bounds.to)
+    """Runs in a worker, which reads none of the workspace's files and writes nothing."""
+    as_of, bounds = parcel.entry if parcel.copied is None else None, parcel.bounds
+    with reached(parcel.record) as db:
+        catalog = stored_catalog(db, as_of, parcel.with_components)
+        head_of = {name: outcome_before(db, name, as_of=as_of) for name in parcel.index_ids}
+        market = market_from(StoreSource(db, as_of), catalog, head_of, bounds.to)
         market.next_day_of = dict(parcel.next_day_of)
         indices = [
-            _calculated(catalog.get(name), outcome_before(db, name), market, parcel.bounds)
-            for name in parcel.index_ids
+            _calculated(catalog.get(name), head, market, bounds) for name, head in head_of.items()
         ]
     read = _feeds_opened(market)
-    return Returned(indices, parcel.entry, parcel.bounds, read, read.difference(parcel.feeds))
+    not_sent = () if parcel.copied is None else read.difference(parcel.copied)
+    return Returned(indices, parcel.entry, bounds, read, not_sent)
 
 
 def _calculated(index: Index, head: Outcome | None, market: Market, bounds: Bounds) -> Calculated:
     days, stop = [], None
     for each in bounds.days(index, head, market):
         if isinstance(each, Done):
-            days.append((each.close.outcome, each.doubts))
+            days.append((tuple(each.close.outcome), each.doubts))
         else:
             # A subclass with arguments of its own would not survive the journey.
             plain = Hold if isinstance(each.why, Hold) else Waiting

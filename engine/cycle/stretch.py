@@ -53,11 +53,19 @@ def open_market(
     source: StoreSource, catalog: Catalog, index_ids: Iterable[str], to: date
 ) -> Market:
     """From where the furthest behind of these indices stands."""
-    last_days = {name: head.day for name, head in heads(source.db).items()}
+    stored = heads(source.db)
+    return market_from(source, catalog, {name: stored.get(name) for name in index_ids}, to)
+
+
+def market_from(
+    source: StoreSource, catalog: Catalog, head_of: Mapping[str, Outcome | None], to: date
+) -> Market:
     starts = (
-        last_days.get(name) or catalog.get(name).latest.definition.start_date for name in index_ids
+        head.day if head else catalog.get(name).latest.definition.start_date
+        for name, head in head_of.items()
     )
     first = min(to, *(start or date(2000, 1, 1) for start in starts))
-    market = Market(source, catalog.reference, read_rulings(source.db), first - timedelta(7), to)
+    rulings = read_rulings(source.db, source.as_of)
+    market = Market(source, catalog.reference, rulings, first - timedelta(7), to)
     show_components(market, catalog.indices.values())
     return market

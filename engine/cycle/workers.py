@@ -1,5 +1,6 @@
-"""Spreads pure functions over processes or a dask cluster. A task carries all that it needs."""
+"""Spreads functions that write nothing over processes or a dask cluster."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -31,6 +32,8 @@ _GAVE_UP = "workers keep dying, perhaps for lack of memory: use fewer. What was 
 
 class Crew(ABC):
     size: int
+    can_read_database = False
+    """If not, each task carries a copy of the rows that it needs."""
 
     def shares(self, work: Sequence[T]) -> list[Sequence[T]]:
         """In order, and small enough that every worker has some."""
@@ -58,6 +61,8 @@ def hire(workers: int = 1, dask_address: str | None = None) -> Iterator[Crew | N
 
 
 class _Processes(Crew):
+    can_read_database = True
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._pool = self._new_pool()
@@ -89,10 +94,12 @@ class _Processes(Crew):
 
     def _new_pool(self) -> ProcessPoolExecutor:
         # Not forked: a child must not inherit an open database.
-        return ProcessPoolExecutor(self.size, multiprocessing.get_context("spawn"), _start_worker)
+        context = multiprocessing.get_context("spawn")
+        return ProcessPoolExecutor(self.size, context, _start_worker, (gc.get_threshold()[0],))
 
 
-def _start_worker() -> None:
+def _start_worker(objects_between_collections: int) -> None:
+    gc.set_threshold(objects_between_collections)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     configure_logs(level=logging.CRITICAL)
     if parent := multiprocessing.parent_process():

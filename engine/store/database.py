@@ -81,7 +81,7 @@ class Store:
 
     @contextmanager
     def aside(self) -> Iterator[Connection]:
-        """Each statement commits alone and waits for no writer: for a standby's heartbeat."""
+        """Each statement commits alone and waits for no writer: for a standby, or a worker."""
         with self._outages_in_plain_words(), self._backend.engine.connect() as db:
             yield db.execution_options(isolation_level="AUTOCOMMIT")
 

@@ -1,18 +1,23 @@
 """Rows copied out of the record, for work away from it: in another process, or in a bundle."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import date
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Table, create_engine, select
+from sqlalchemy import URL, ColumnElement, Connection, Table, create_engine, select
 
 from engine.store import tables
+from engine.store.database import Store
 from engine.store.journal import insert_rows
 from engine.store.schema import declared_schema
 
 Extract = dict[str, list[tuple[Any, ...]]]
 """By table. Rows keep their ids, entries and seals."""
+
+Reach = Extract | Path | URL
+"""How a worker gets at the record: a copy of its rows, or the database itself."""
 
 INDEX = "index"
 
@@ -63,3 +68,17 @@ def opened(extract: Extract) -> Iterator[Connection]:
             yield db
     finally:
         engine.dispose()
+
+
+@contextmanager
+def reached(reach: Reach) -> Iterator[Connection]:
+    """No snapshot, so read up to a known entry or row.
+
+    Workers' snapshots would overlap for a whole run, and SQLite could never empty its log.
+    """
+    if isinstance(reach, dict):
+        with opened(reach) as db:
+            yield db
+    else:
+        with closing(Store(reach)) as store, store.aside() as db:
+            yield db

@@ -8,11 +8,13 @@ import subprocess
 import sys
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 import dask
 import distributed
 import pytest
 
+from engine.corrections.audit.verification import verify_record
 from engine.cycle import backfill as backfilling
 from engine.cycle import workers
 from engine.cycle.backfill import backfill
@@ -62,20 +64,25 @@ class Inline(Crew):
 
     size = 1
 
-    def __init__(self, meanwhile=lambda: None):
+    def __init__(self, meanwhile=lambda: None, *, can_read_database):
         self.meanwhile = [meanwhile]
-        self.sent = []
+        self.can_read_database = can_read_database
+        self.tasks = []
 
     def map(self, function, tasks):
         for task in tasks:
-            self.sent += task.index_ids
-            result = pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(task)))))
+            self.tasks.append(task)
             if self.meanwhile:
                 self.meanwhile.pop()()
-            yield result
+            yield pickle.loads(pickle.dumps(function(pickle.loads(pickle.dumps(task)))))
 
     def close(self):
         pass
+
+
+@pytest.fixture(params=[False, True], ids=["sent rows", "reads the database"])
+def inline(request):
+    return partial(Inline, can_read_database=request.param)
 
 
 def spread(desk, crew, on_progress=lambda done, total: None):
@@ -96,8 +103,14 @@ def killing(pids):
     return on_progress, killed
 
 
-def test_processes_give_a_serial_runs_result_and_name_the_same_edit(desk, serial):
+@pytest.mark.both_databases
+def test_processes_give_a_serial_runs_result(desk, serial):
     assert (grown(desk).run("backfill", "--to", LAST, "--workers", 2), outcomes_of(desk)) == serial
+    assert desk.run("verify", "--workers", 2) == desk.run("verify")
+
+
+def test_processes_name_the_same_edit(desk):
+    grown(desk).run("backfill", "--to", LAST)
     edit(desk, "observations", "value = '131'", "value = '130'", reseal=True)
     assert desk.refused("verify", "--workers", 2) == desk.refused("verify")
 
@@ -156,12 +169,16 @@ def test_a_cluster_with_no_worker_is_not_waited_for_for_ever(crude, monkeypatch)
         assert "has no worker" in crude.refused("verify", "--dask", empty.scheduler_address)
 
 
-def test_each_index_is_calculated_once_and_stored_in_several_commits(desk, serial, monkeypatch):
+def test_each_index_is_calculated_once_and_stored_in_several_commits(
+    desk, serial, inline, monkeypatch
+):
     grown(desk).run("backfill", "OIL", "--to", DAYS[1])
     monkeypatch.setattr(backfilling, "_DAYS_PER_COMMIT", 3)
     monkeypatch.delattr(backfilling._Run, "calculate_here")
-    spread(desk, crew := Inline(lambda: desk.load("date,series,value\n2024-01-19,OTHER,1")))
-    assert sorted(crew.sent) == sorted(INDICES | VARIANTS)
+    spread(desk, crew := inline(lambda: desk.load("date,series,value\n2024-01-19,OTHER,1")))
+    assert sorted(name for task in crew.tasks for name in task.index_ids) == sorted(
+        INDICES | VARIANTS
+    )
     assert outcomes_of(desk) == serial[1]
 
 
@@ -174,25 +191,35 @@ def test_each_index_is_calculated_once_and_stored_in_several_commits(desk, seria
         lambda desk: desk.run("backfill", "--to", "2024-01-23"),
     ],
 )
-def test_a_result_that_the_record_has_overtaken_is_not_stored(desk, tmp_path, meanwhile):
-    spread(grown(desk), Inline(lambda: meanwhile(desk)))
+def test_a_result_that_the_record_has_overtaken_is_not_stored(desk, tmp_path, inline, meanwhile):
+    spread(grown(desk), inline(lambda: meanwhile(desk)))
     meanwhile(other := grown(Desk(tmp_path / "other")))
     other.run("backfill", "--to", LAST)
     assert outcomes_of(desk) == outcomes_of(other)
     desk.run("verify")
 
 
-def test_a_worker_is_sent_what_it_turns_out_to_need(desk):
+def test_workers_verify_no_more_than_the_chain_that_was_checked(desk, inline):
+    grown(desk).run("backfill", "--to", DAYS[2])
+    stored = len(outcomes_of(desk))
+    with desk.workspace() as workspace:
+        crew = inline(lambda: desk.run("backfill", "--to", LAST))
+        verdict = verify_record(workspace.store, crew=crew)
+    assert not verdict.findings
+    assert sum(each.revisions for each in verdict.indices) == stored < len(outcomes_of(desk))
+
+
+def test_a_worker_has_what_it_turns_out_to_need(desk, inline):
     # Only gas shows that the exchange was open on the two days with no crude.
     grown(desk, crude_csv(days=[day for day in DAYS if day not in DAYS[4:6]]))
     desk.load(f"date,root,contract,settle\n{DAYS[4]},NG,2024-03,2\n{DAYS[5]},NG,2024-03,2")
-    reports = {each.index_id: each for each in spread(desk, Inline())}
+    reports = {each.index_id: each for each in spread(desk, inline())}
     assert (reports["OIL"].not_posted, reports["OIL"].last_day) == (2, LAST)
 
 
-def test_a_worker_reports_warnings_and_stops_as_this_process_does(desk):
+def test_a_worker_reports_warnings_and_stops_as_this_process_does(desk, inline):
     grown(desk, crude_csv({("2024-01-19", "2024-03"): 880}, days=DAYS[:4]))
-    reports = {each.index_id: each for each in spread(desk, Inline())}
+    reports = {each.index_id: each for each in spread(desk, inline())}
     assert "CL 2024-03 is 880" in reports["OIL"].warnings[0]
     assert "no data at all" in str(reports["OIL"].blocked.why)
     assert "has not been calculated" in str(reports["TOP"].blocked.why)

@@ -76,8 +76,8 @@ def verify(
         _report_bundle(*verify_bundle(bundle, noted))
         return
     workspace = open_workspace(context)
-    with hire(workers, dask) as crew, progress_bar("verify") as show, workspace.store.read() as db:
-        verdict = verify_record(db, noted, crew, show)
+    with hire(workers, dask) as crew, progress_bar("verify") as show:
+        verdict = verify_record(workspace.store, noted, crew, show)
     _report(verdict)
     typer.echo(f"head: {verdict.head or 'none, for the record is empty'}")
 

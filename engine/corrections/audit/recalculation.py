@@ -25,11 +25,13 @@ class Recalculated:
     """The first revision that differs. None after it is looked at."""
 
 
-def recalculate(past: Past, index_id: str, first: date = date.min) -> Recalculated:
+def recalculate(
+    past: Past, index_id: str, first: date = date.min, last_row: int | None = None
+) -> Recalculated:
     """Revisions of days before `first` are taken as they stand: they are the opening state."""
     result, c = Recalculated(index_id), outcomes.c
     query = select(outcomes).where(c.index_id == index_id).order_by(c.entry, c.day, c.id)
-    rows = past.db.execute(query).all()
+    rows = past.db.execute(query if last_row is None else query.where(c.id <= last_row)).all()
     position = 0
     try:
         stored = []

@@ -13,7 +13,8 @@ from engine.corrections.audit.past import Past
 from engine.corrections.audit.recalculation import Recalculated, recalculate
 from engine.corrections.audit.selection import extract_for
 from engine.cycle.workers import Crew
-from engine.store.extract import Extract, opened
+from engine.store.database import Store
+from engine.store.extract import Reach, reached
 from engine.store.tables import outcomes
 
 _RULES = ("definitions", "decisions", "amendments")
@@ -51,23 +52,24 @@ class Verdict:
 
 
 def verify_record(
-    db: Connection,
+    store: Store,
     noted_head: str | None = None,
     crew: Crew | None = None,
     on_progress: OnProgress = lambda done, total: None,
 ) -> Verdict:
     """`noted_head` is the head of an earlier run, which the chain must still pass through."""
-    chain = check_chain(db)
-    verdict = Verdict(next(reversed(chain.hashes), ""), len(chain.hashes), chain.rows)
-    verdict.findings += chain.findings
-    c = outcomes.c
-    query = select(c.index_id, func.count()).group_by(c.index_id).order_by(c.index_id)
-    sizes: dict[str, int] = {row[0]: row[1] for row in db.execute(query)}
-    results, done, total = [], 0, sum(sizes.values())
-    for result in _recalculations(db, list(sizes), crew):
-        results.append(result)
-        on_progress(done := done + sizes[result.index_id], total)
-    verdict.add(db, results, chain.resealed)
+    with store.read() as db:
+        chain = check_chain(db)
+        verdict = Verdict(next(reversed(chain.hashes), ""), len(chain.hashes), chain.rows)
+        verdict.findings += chain.findings
+        c = outcomes.c
+        query = select(c.index_id, func.count()).group_by(c.index_id).order_by(c.index_id)
+        sizes: dict[str, int] = {row[0]: row[1] for row in db.execute(query)}
+        results, done, total = [], 0, sum(sizes.values())
+        for result in _recalculations(store, db, list(sizes), crew):
+            results.append(result)
+            on_progress(done := done + sizes[result.index_id], total)
+        verdict.add(db, results, chain.resealed)
     if noted_head is not None and noted_head not in chain.hashes:
         problem = (
             f"no entry has the hash {noted_head}: since it was noted, the record has been"
@@ -83,19 +85,25 @@ def recalculate_all(db: Connection, first_days: Mapping[str, date]) -> list[Reca
 
 
 def _recalculations(
-    db: Connection, index_ids: Sequence[str], crew: Crew | None
+    store: Store, db: Connection, index_ids: Sequence[str], crew: Crew | None
 ) -> Iterator[Recalculated]:
     past = Past(db)
     if crew is None:
         yield from (recalculate(past, index_id) for index_id in index_ids)
         return
-    tasks = ((extract_for(db, batch), batch) for batch in crew.shares(index_ids))
-    for results in crew.map(_recalculate_extract, tasks):
+    # A worker that reads the database must leave out what came after the chain that was checked.
+    last_row = db.scalar(select(func.max(outcomes.c.id))) or 0
+    tasks = (
+        (store.place if crew.can_read_database else extract_for(db, batch), batch, last_row)
+        for batch in crew.shares(index_ids)
+    )
+    for results in crew.map(_recalculate_share, tasks):
         # An extract follows the recorded inputs, which may be what was edited.
         yield from (recalculate(past, r.index_id) if r.finding else r for r in results)
 
 
-def _recalculate_extract(task: tuple[Extract, Sequence[str]]) -> list[Recalculated]:
-    extract, index_ids = task
-    with opened(extract) as db:
-        return recalculate_all(db, dict.fromkeys(index_ids, date.min))
+def _recalculate_share(task: tuple[Reach, Sequence[str], int]) -> list[Recalculated]:
+    record, index_ids, last_row = task
+    with reached(record) as db:
+        past = Past(db)
+        return [recalculate(past, index_id, last_row=last_row) for index_id in index_ids]
