@@ -113,8 +113,10 @@ def pack(
 
 
 def calculate_parcel(parcel: Parcel) -> Returned:
-    """Runs in a worker, which reads none of the workspace's files and writes nothing."""
-    as_of, bounds = parcel.entry if parcel.copied is None else None, parcel.bounds
+    """Runs in a worker, which takes its definitions from the record and writes nothing."""
+    bounds = parcel.bounds
+    # A copy stands still, but the database may gain entries while it is read.
+    as_of = parcel.entry if parcel.copied is None else None
     with reached(parcel.record) as db:
         catalog = stored_catalog(db, as_of, parcel.with_components)
         head_of = {name: outcome_before(db, name, as_of=as_of) for name in parcel.index_ids}

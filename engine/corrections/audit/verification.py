@@ -79,9 +79,11 @@ def verify_record(
     return verdict
 
 
-def recalculate_all(db: Connection, first_days: Mapping[str, date]) -> list[Recalculated]:
+def recalculate_all(
+    db: Connection, first_days: Mapping[str, date], last_row: int | None = None
+) -> list[Recalculated]:
     past = Past(db)
-    return [recalculate(past, index_id, first) for index_id, first in first_days.items()]
+    return [recalculate(past, name, first, last_row) for name, first in first_days.items()]
 
 
 def _recalculations(
@@ -105,5 +107,4 @@ def _recalculations(
 def _recalculate_share(task: tuple[Reach, Sequence[str], int]) -> list[Recalculated]:
     record, index_ids, last_row = task
     with reached(record) as db:
-        past = Past(db)
-        return [recalculate(past, index_id, last_row=last_row) for index_id in index_ids]
+        return recalculate_all(db, dict.fromkeys(index_ids, date.min), last_row)
